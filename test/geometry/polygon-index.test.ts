@@ -95,8 +95,8 @@ const star = fc
     ];
   });
 
-test('a measured overlap is the area of the intersection that a clipping library draws', () => {
-  fc.assert(
+test('a measured overlap is the area of the intersection that a clipping library draws', async () => {
+  await fc.assert(
     fc.property(star, star, (a, b) => {
       const gauge = overlapGauge(toPolygon(a));
       const measured =

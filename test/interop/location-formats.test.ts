@@ -95,7 +95,7 @@ describe("others' documents", () => {
 describe('the schemas accept', () => {
   const anyConfidence = fc.option(fc.double({ min: 0, max: 100, noNaN: true }), { nil: undefined });
 
-  test('any PIDF-LO and any eme_lia', () => {
+  test('any PIDF-LO and any eme_lia', async () => {
     const property = fc.property(anyLocation, anyConfidence, fc.string(), (place, confidencePercent, name) => {
       const location = { ...place, confidencePercent };
       expectValidXml(writePidf({ entity: `pres:${name}@example.net`, locations: [location] }));
@@ -104,17 +104,17 @@ describe('the schemas accept', () => {
       const answers = [location, failure].map((outcome) => ({ target, outcome, esrd: '6305110201' }));
       expectValidXml(writeImmediateAnswer(answers, 0), 'mlp');
     });
-    fc.assert(property, runs);
+    await fc.assert(property, runs);
   });
 
-  test('each block of additional data', () => {
+  test('each block of additional data', async () => {
     const property = fc.property(anyWords, fc.option(fc.constant(ADDRESS), { nil: undefined }), (name, address) => {
       const provider = { name, id: address && name, contact: 'tel:+18005550100' };
       const subscriber = { number: device.number, address, privacyRequested: false };
       const data = { reference: '1@example.net', provider, mobility: 'Mobile', ...device, subscriber } as const;
       for (const block of blockNames(data)) expectValidXml(writeBlock(block, data).xml);
     });
-    fc.assert(property, { ...runs, numRuns: 10 });
+    await fc.assert(property, { ...runs, numRuns: 10 });
   });
 
   test("our clients' requests", async () => {

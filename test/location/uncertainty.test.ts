@@ -43,7 +43,7 @@ test("a half disc's centroid is 4r/3π from its centre", () => {
   expect(distanceMetres(centroid(half), travel(half.centre, (4 * 1500) / (3 * Math.PI), 0))).toBeLessThan(0.01);
 });
 
-test('the circle around an arc band holds all of it', () => {
+test('the circle around an arc band holds all of it', async () => {
   const share = fc.double({ min: 0, max: 1, noNaN: true });
   const property = fc.property(fc.integer({ min: 1, max: 360 }), share, share, (openingDegrees, out, round) => {
     const band = { ...SHAPES.arcBand, openingDegrees };
@@ -51,7 +51,7 @@ test('the circle around an arc band holds all of it', () => {
     const { centre, radiusMetres } = enclosingCircle(band);
     return distanceMetres(centre, inside) <= radiusMetres + 0.01;
   });
-  fc.assert(property, { seed: 911 });
+  await fc.assert(property, { seed: 911 });
 });
 
 test('RFC 7459 5.4.2: a normal error grows with confidence, as the normal table says', () => {

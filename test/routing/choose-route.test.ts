@@ -161,7 +161,7 @@ describe('without the back end', () => {
     expect(decision.notes[1]).toContain('could not be read');
   });
 
-  test('no damage to the headers that we read, or to the body, makes the decision throw', () => {
+  test('no damage to the headers that we read, or to the body, makes the decision throw', async () => {
     const sound = emergencyInvite({
       number: NUMBERS.south,
       imei: IMEI,
@@ -178,6 +178,6 @@ describe('without the back end', () => {
       expect(decision.notes.join(), writeMessage(request).toString()).not.toContain('could not be read');
       expect(contacts.flatMap((contact) => contact.headers).join()).not.toMatch(/[\r\n]/);
     });
-    fc.assert(property, { seed: 911, numRuns: 500 });
+    await fc.assert(property, { seed: 911, numRuns: 500 });
   });
 });

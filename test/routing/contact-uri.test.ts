@@ -34,7 +34,7 @@ test('8.5.2.1: headers are escaped as Annex E.4 shows', () => {
   expect(writeContactUri({ uri, headers: [['From', '<tel:+13125551234>']] })).toBe(uri);
 });
 
-test('any header text and any bytes of body come back as they were written', () => {
+test('any header text and any bytes of body come back as they were written', async () => {
   const text = fc.stringMatching(/^[ -~\xa1-\xff]{0,40}$/);
   const property = fc.property(text, fc.uint8Array({ minLength: 1, maxLength: 300 }), (value, bytes) => {
     const contact = {
@@ -48,7 +48,7 @@ test('any header text and any bytes of body come back as they were written', () 
     const response = responseTo(request, 300, { headers: [['Contact', `<${writeContactUri(contact)}>`]] });
     expect(readContacts(response)).toEqual({ contacts: [contact], faults: [] });
   });
-  fc.assert(property, { seed: 300, numRuns: 200 });
+  await fc.assert(property, { seed: 300, numRuns: 200 });
 });
 
 test('Contacts are ordered by q, and otherwise as they came', () => {

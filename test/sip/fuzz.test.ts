@@ -67,14 +67,14 @@ function readAll(input) {
   }
 }
 
-test('a sound message is written back byte for byte', () => {
-  fc.assert(
+test('a sound message is written back byte for byte', async () => {
+  await fc.assert(
     fc.property(message, (input) => writeMessage(parseMessage(input)).equals(input)),
     runs(300),
   );
 });
 
-test('a damaged message is refused with a syntax error, or else what we forward parses back the same', () => {
+test('a damaged message is refused with a syntax error, or else what we forward parses back the same', async () => {
   const essence = (read) => ({ ...read, headers: read.headers.filter((field) => field.name !== 'content-length') });
   const property = fc.property(damaged, (input) => {
     const read = readAll(input)?.read;
@@ -84,10 +84,10 @@ test('a damaged message is refused with a syntax error, or else what we forward 
     expect(new StreamFramer().push(forwarded)).toEqual([{ type: 'message', bytes: forwarded }]);
     expect(forwarded.toString('latin1', 0, forwarded.length - read.body.length)).not.toMatch(/\r(?!\n)|(?<!\r)\n/);
   });
-  fc.assert(property, runs(600));
+  await fc.assert(property, runs(600));
 });
 
-test('parts that are added, in one step or several, are read back as they were', () => {
+test('parts that are added, in one step or several, are read back as they were', async () => {
   const property = fc.property(fc.array(leaves, { minLength: 1, maxLength: 3 }), (steps) => {
     const whole = steps.reduce((sum, bodies) => appendParts(sum, asParts(bodies)), {
       headers: [],
@@ -95,10 +95,10 @@ test('parts that are added, in one step or several, are read back as they were',
     });
     expect(readBody(whole).parts.map((part) => part.body)).toEqual(steps.flat());
   });
-  fc.assert(property, runs(300));
+  await fc.assert(property, runs(300));
 });
 
-test('a stream gives the same messages however it is cut', () => {
+test('a stream gives the same messages however it is cut', async () => {
   const stream = fc.array(fc.tuple(fc.constantFrom('', '\r\n', '\r\n\r\n'), message), { maxLength: 4 });
   const property = fc.property(stream, fc.array(fc.integer({ min: 1, max: 400 }), { minLength: 1 }), (items, sizes) => {
     const whole = Buffer.concat(items.flatMap(([gap, each]) => [Buffer.from(gap), each]));
@@ -112,10 +112,10 @@ test('a stream gives the same messages however it is cut', () => {
     );
     expect(framer.midMessage).toBe(false);
   });
-  fc.assert(property, runs(200));
+  await fc.assert(property, runs(200));
 });
 
-test('whatever arrives, an endpoint logs no error of its own, and in time keeps nothing', () => {
+test('whatever arrives, an endpoint logs no error of its own, and in time keeps nothing', async () => {
   const property = fc.property(fc.array(fc.tuple(damaged, fc.nat(6000)), { maxLength: 6 }), (inputs) => {
     const user = { onRequest: (each) => each.respond(responseTo(each.request, 404)) };
     const { receive, clock, endpoint, telemetry } = recordedEndpoint({ user });
@@ -127,7 +127,7 @@ test('whatever arrives, an endpoint logs no error of its own, and in time keeps 
     expect(telemetry.logs.filter((line) => line.level === 'error')).toEqual([]);
     expect([endpoint.transactionCount, clock.timerCount]).toEqual([0, 0]);
   });
-  fc.assert(property, runs(200));
+  await fc.assert(property, runs(200));
 });
 
 // At this size, time that grew with the square of the length would run into the test's own limit.

@@ -230,7 +230,7 @@ test('a file past a limit is refused before any of it is parsed', () => {
   ]);
 });
 
-test('however a file is mangled, the result is faults or a site, and never a crash', () => {
+test('however a file is mangled, the result is faults or a site, and never a crash', async () => {
   const folder = writeTestSite();
   const scraps = fc.constantFrom(
     '',
@@ -264,7 +264,7 @@ test('however a file is mangled, the result is faults or a site, and never a cra
     expect(snapshot === undefined).toBe(faults.some(({ severity }) => severity === 'error'));
     expect(faults.filter(({ row }) => !(row >= 1))).toEqual([]);
   });
-  fc.assert(property, { seed: 911, numRuns: 80 });
+  await fc.assert(property, { seed: 911, numRuns: 80 });
 });
 
 describe('values', () => {

@@ -13,13 +13,13 @@ function after(...sightings) {
   return latitudeOf(sightings.reduce((known, next) => withSighting(site, known, { atMs: at(100), ...next }), first));
 }
 
-test('in whatever order fixes arrive, and however often, the newest is kept', () => {
+test('in whatever order fixes arrive, and however often, the newest is kept', async () => {
   const arrivals = fc.array(fc.integer({ min: -60, max: 100 }), { minLength: 1 });
   const property = fc.property(arrivals, (seconds) => {
     const fixes = seconds.map((second) => ({ location: fix(41 + second / 1000, at(second)) }));
     expect(after(...fixes)).toBe(41 + Math.max(...seconds) / 1000);
   });
-  fc.assert(property, { seed: 911 });
+  await fc.assert(property, { seed: 911 });
 });
 
 test("a server's old position beats the first cell only if it lies in that cell", () => {

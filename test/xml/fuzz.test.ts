@@ -63,22 +63,22 @@ function expectSound({ shape, civic }) {
 
 const pidf = anyLocation.map((location) => writePidf({ entity, locations: [location] }));
 
-test('any location that we write reads back the same', () => {
+test('any location that we write reads back the same', async () => {
   const property = fc.property(anyLocation, (location) => {
     expect(readPidf(writePidf({ entity, locations: [location] }))).toEqual({ locations: [location], faults: [] });
   });
-  fc.assert(property, runs);
+  await fc.assert(property, runs);
 });
 
-test('any bytes are read or refused', () => {
+test('any bytes are read or refused', async () => {
   const debris = fc.array(fc.constantFrom(...DEBRIS), { maxLength: 12 }).map((parts) => `<r>${parts.join('')}</r>`);
   const property = fc.property(fc.oneof(fc.uint8Array(), debris), (source) => {
     expect(readOrRefuse(() => readXml(source), XmlError)?.children ?? []).toBeInstanceOf(Array);
   });
-  fc.assert(property, runs);
+  await fc.assert(property, runs);
 });
 
-test('what libxml2 finds well-formed we read, with as many elements, and what it finds mismatched we refuse', () => {
+test('what libxml2 finds well-formed we read, with as many elements, and what it finds mismatched we refuse', async () => {
   const count = ({ children }) => children.reduce((sum, child) => sum + count(child), 1);
   const property = fc.property(damaged(pidf), (xml) => {
     fc.pre(!xml.includes('<!DOCTYPE') && !xml.includes('\0'));
@@ -94,30 +94,30 @@ test('what libxml2 finds well-formed we read, with as many elements, and what it
     expect(count(readXml(xml))).toBe(theirs.find('//*').length);
     theirs.dispose();
   });
-  fc.assert(property, runs);
+  await fc.assert(property, runs);
 });
 
-test('a damaged PIDF-LO gives a fault, or sound locations that we can pass on', () => {
+test('a damaged PIDF-LO gives a fault, or sound locations that we can pass on', async () => {
   const property = fc.property(damaged(pidf), (xml) => {
     const { locations, faults } = readPidf(xml);
     expect(locations.length + faults.length).toBeGreaterThan(0);
     locations.forEach(expectSound);
     if (locations[0]?.shape) expect(readPidf(writePidf({ entity, locations })).locations[0]?.shape).toBeDefined();
   });
-  fc.assert(property, runs);
+  await fc.assert(property, runs);
 });
 
-test('damaged HELD is read or refused', () => {
+test('damaged HELD is read or refused', async () => {
   const request = writeHeldRequest({ responseTime: 800, types: ['civic'], exact: true }, { number: '+16305550142' });
   const response = anyLocation.map((location) => writeHeldResponse({ entity, locations: [location] }));
   const property = fc.property(damaged(fc.oneof(fc.constant(request), response)), (xml) => {
     readOrRefuse(() => readHeldRequest(xml), HeldError);
     readHeldResponse(xml).locations.forEach(expectSound);
   });
-  fc.assert(property, runs);
+  await fc.assert(property, runs);
 });
 
-test('damaged MLP is read or refused', () => {
+test('damaged MLP is read or refused', async () => {
   const request = '<eme_lir><msid>1</msid><esrk>6305110100</esrk><eqop><resp_timer>5</resp_timer></eqop></eme_lir>';
   const report = anyLocation.map((outcome) =>
     writeImmediateAnswer([{ target: { msids: [] }, outcome, callbackNumber: '+16305550142' }], 0)
@@ -129,10 +129,10 @@ test('damaged MLP is read or refused', () => {
     const location = readOrRefuse(() => readEmergencyReport(xml), MlpError)?.positions[0].location;
     if (location) expectSound(location);
   });
-  fc.assert(property, runs);
+  await fc.assert(property, runs);
 });
 
-test('a damaged LoST query gets a LoST answer', () => {
+test('a damaged LoST query gets a LoST answer', async () => {
   const server = createLostServer(loadTestSite().site, manualClock());
   const query = anyShape.map((shape) => {
     const location = element('location', { id: '1', profile: 'geodetic-2d' }, shapeElement(shape));
@@ -142,5 +142,5 @@ test('a damaged LoST query gets a LoST answer', () => {
     expect(readXml(server.answer(xml)).name).toMatch(/^(?:errors|findServiceResponse)$/);
     expect(readMappingResponse(xml, 0)).toHaveProperty('fault');
   });
-  fc.assert(property, runs);
+  await fc.assert(property, runs);
 });

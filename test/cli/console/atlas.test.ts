@@ -38,7 +38,7 @@ function closed(flat: readonly number[]) {
   ]);
 }
 
-test('in any window, what is drawn covers the same ground as the boundary, but for three pixels beside its edge', () => {
+test('in any window, what is drawn covers the same ground as the boundary, but for three pixels beside its edge', async () => {
   const share = fc.integer({ min: 0, max: 1000 }).map((value) => value / 1000);
   const property = fc.property(share, share, share, share, share, (x, y, size, across, up) => {
     const [west, south, side] = [-89 + 2 * x, 40 + 2 * y, 0.01 + size];
@@ -48,7 +48,7 @@ test('in any window, what is drawn covers the same ground as the boundary, but f
     const ring = atlas.draw({ ...NOW, extent: [west, south, west + side, south + side] }).outlines[0]?.rings[0] ?? [];
     expect(ring.length > 4 && inPolygon(point, [closed(ring)])).toBe(inPolygon(point, [FLOWER]));
   });
-  fc.assert(property, { seed: 911, numRuns: 150 });
+  await fc.assert(property, { seed: 911, numRuns: 150 });
 });
 
 test('a wide window gets few vertices and clusters that hold every cell; a close one gets the cells', () => {
