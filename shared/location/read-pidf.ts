@@ -36,15 +36,17 @@ export function readPresence(presence: XmlElement): PidfReading {
     return { locations: [], faults: [`the root element ${excerpt(presence.name)} is not PIDF's presence`] };
   }
   const faults: string[] = [];
-  const locations = HOLDERS.flatMap((name) => {
+  const locations: Location[] = [];
+  for (const name of HOLDERS) {
+    const held: Location[] = [];
     // Some handsets put a tuple in the data model's namespace.
-    const holders = presence.children.filter((child) => child.name === name && isPidf(child));
-    return combine(holders.flatMap((holder) => readHolder(holder, faults)));
-  });
+    for (const child of presence.children) if (child.name === name && isPidf(child)) readHolder(child, held, faults);
+    if (held.length > 0) locations.push(...combine(held));
+  }
   // An NG9-1-1 test caller leaves out the holder altogether.
   if (locations.length === 0 && childOf(presence, GEOPRIV, 'geopriv')) {
     const bare = presence.children.filter(({ name }) => name === 'geopriv' || name === 'timestamp');
-    locations.push(...combine(readHolder({ ...presence, children: bare }, faults)));
+    locations.push(...combine(readHolder({ ...presence, children: bare }, [], faults)));
   }
   if (locations.length === 0 && faults.length === 0) faults.push('the document holds no shape or address');
   return { locations, faults: faults.slice(0, MAX_FAULTS) };
@@ -54,17 +56,19 @@ function isPidf(element: XmlElement): boolean {
   return element.namespace === PIDF || element.namespace === DATA_MODEL;
 }
 
-function readHolder(holder: XmlElement, faults: string[]): Location[] {
+/** Adds to `held`, and gives it back. */
+function readHolder(holder: XmlElement, held: Location[], faults: string[]): Location[] {
   const timeMs = readTimeMs(holder.children.find((child) => child.name === 'timestamp' && isPidf(child))?.text);
-  return descendantsOf(holder, GEOPRIV, 'geopriv').flatMap((geopriv) => {
+  for (const geopriv of descendantsOf(holder, GEOPRIV, 'geopriv')) {
     // RFC 5962's examples leave `method` in PIDF's namespace.
     const written = childOf(geopriv, GEOPRIV, 'method') ?? childOf(geopriv, PIDF, 'method');
     const method = written?.text.slice(0, MAX_METHOD_LENGTH);
-    return descendantsOf(geopriv, GEOPRIV, 'location-info').flatMap((info) => {
+    for (const info of descendantsOf(geopriv, GEOPRIV, 'location-info')) {
       const place = readLocationInfo(info, faults);
-      return place ? [{ ...place, ...(method && { method }), ...(timeMs !== undefined && { timeMs }) }] : [];
-    });
-  });
+      if (place) held.push({ ...place, ...(method && { method }), ...(timeMs !== undefined && { timeMs }) });
+    }
+  }
+  return held;
 }
 
 function readLocationInfo(info: XmlElement, faults: string[]): Location | undefined {

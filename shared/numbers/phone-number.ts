@@ -3,6 +3,7 @@
  * `tel:+1.630.555.0142`. A number with no plus is taken as North American. Undefined if it is no whole number.
  */
 export function parsePhoneNumber(text: string): string | undefined {
+  if (/^\+1[2-9]\d{9}$/.test(text)) return text;
   const compact = text.replace(/^\s*tel:/i, '').replace(/[\s().\-/\u2010-\u2015\u2212\u200e\u202a-\u202e]/g, '');
   const northAmerican = /^(?:\+?1)?([2-9]\d{9})$/.exec(compact);
   if (northAmerican) return `+1${northAmerican[1]}`;

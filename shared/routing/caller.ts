@@ -22,22 +22,21 @@ const IMSI_URI = /^sips?:(\d{14,15})@ims\.mnc\d+\.mcc\d+\.3gppnetwork\.org/i;
 export function readCaller(request: SipRequest): Caller {
   const identities = assertedUris(request);
   const imei = readImei(request);
-  const numbered = identities.filter((uri) => numberIn(uri) !== undefined);
+  const numbered = identities.map((uri) => ({ uri, number: numberIn(uri) })).filter(({ number }) => number);
   // Of two numbers, the tel URI's is the one meant for the telephone network (RFC 3325 9.1).
-  const identity = numbered.find((uri) => /^tel:/i.test(uri)) ?? numbered[0] ?? identities[0];
+  const best = numbered.find(({ uri }) => /^tel:/i.test(uri)) ?? numbered[0];
   return {
-    number: (identity && numberIn(identity)) ?? (imei && nonDialableNumber(imei)),
+    number: best?.number ?? (imei && nonDialableNumber(imei)),
     imei,
     imsi: identities.map((uri) => IMSI_URI.exec(uri)?.[1]).find((imsi) => imsi !== undefined),
-    identity,
+    identity: best?.uri ?? identities[0],
   };
 }
 
 /** E-CSCF-010: a handset with no credentials is given an identity made from its IMEI. */
 export function withNonDialableNumber(request: SipRequest, domain: string): SipRequest {
-  if (assertedUris(request).length > 0) return request;
   const imei = readImei(request);
-  if (!imei) return request;
+  if (!imei || assertedUris(request).length > 0) return request;
   return withHeader(request, 'P-Asserted-Identity', `<sip:${nonDialableNumber(imei)}@${domain};user=phone>`);
 }
 
@@ -52,11 +51,11 @@ export function numberIn(uri: string): string | undefined {
 }
 
 function assertedUris(request: SipRequest): string[] {
-  return headerValues(request, 'p-asserted-identity').flatMap((value) => {
-    // Without angle brackets the parameters are still the URI's: this header has none of its own (RFC 3325 9.1).
-    const uri = /^(?:sips?|tel):[^<]+$/i.test(value) ? value : parseAddress(value)?.uri;
-    return uri === undefined ? [] : [uri];
-  });
+  // Without angle brackets the parameters are still the URI's: this header has none of its own (RFC 3325 9.1).
+  const uriOf = (value: string) => (/^(?:sips?|tel):[^<]+$/i.test(value) ? value : parseAddress(value)?.uri);
+  return headerValues(request, 'p-asserted-identity')
+    .map(uriOf)
+    .filter((uri) => uri !== undefined);
 }
 
 /** From the Instance ID (LRF-170). The field is searched, not parsed, since handsets bracket it in every way. */

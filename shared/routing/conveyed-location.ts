@@ -38,7 +38,8 @@ export function readConveyedLocation(request: SipRequest): ConveyedLocation {
     else references.push(uri);
   }
 
-  let locations = [...named].flatMap((part) => locationsIn(part, faults));
+  let locations: Location[] = [];
+  for (const part of named) locations.push(...locationsIn(part, faults));
   if (locations.length === 0) {
     const others = body.parts.filter((part) => part.type === PIDF_CONTENT_TYPE && !named.has(part));
     locations = onlySoundDocument(others, faults);

@@ -28,7 +28,13 @@ export function takesEsrk(route: RouteSettings): boolean {
 
 /** A route, its alternates, and last the default route with its own. */
 export function routesInOrder(settings: Settings, uri: string): RouteSettings[] {
-  const withAlternates = (first: string) => [first, ...routeSettings(settings, first).alternates];
-  const uris = new Set([...withAlternates(uri), ...withAlternates(settings.defaultRoute)]);
-  return Array.from(uris, (each) => routeSettings(settings, each));
+  const routes: RouteSettings[] = [];
+  const add = (next: string) => {
+    if (!routes.some((route) => route.uri === next)) routes.push(routeSettings(settings, next));
+  };
+  for (const first of [uri, settings.defaultRoute]) {
+    add(first);
+    for (const alternate of routeSettings(settings, first).alternates) add(alternate);
+  }
+  return routes;
 }

@@ -11,7 +11,8 @@ const utf8 = new TextDecoder();
 
 /** By its bytes (XML 1.0 appendix F), which are right more often than its declaration. */
 export function decodeDocument(bytes: Uint8Array): string {
-  const [first, second] = bytes;
+  const first = bytes[0];
+  const second = bytes[1];
   if ((first === 0xff && second === 0xfe) || (first === 0x3c && second === 0)) {
     return new TextDecoder('utf-16le').decode(bytes);
   }

@@ -27,6 +27,15 @@ const OUTERMOST: Scope = {
 const NAME = /[A-Za-z_:\u00c0-\uffff][\w:.\u00b7-\uffff-]*/y;
 const STRAY_AMPERSAND = /&(?!#?[\w.:-]+;)/;
 
+const EXCLAMATION_MARK = 0x21;
+const QUOTE = 0x22;
+const APOSTROPHE = 0x27;
+const SLASH = 0x2f;
+const LESS_THAN = 0x3c;
+const EQUALS = 0x3d;
+const GREATER_THAN = 0x3e;
+const QUESTION_MARK = 0x3f;
+
 /** The root of a document from outside. Throws an XmlError that names the cause, and nothing else. */
 export function readXml(source: string | Uint8Array): XmlElement {
   const bytes = typeof source === 'string' ? Buffer.byteLength(source) : source.length;
@@ -50,7 +59,7 @@ class Reader {
   document(): XmlElement {
     const root = this.#element(OUTERMOST, 1);
     do this.#skipSpace();
-    while (this.#skipCommentOrInstruction());
+    while (this.#at < this.#text.length && this.#skipCommentOrInstruction());
     if (this.#at < this.#text.length) throw this.#fault('there must be exactly one root element, and nothing after it');
     return root;
   }
@@ -65,13 +74,13 @@ class Reader {
 
     const children: XmlElement[] = [];
     let text = '';
-    if (!this.#take('/')) {
-      this.#expect('>');
+    if (!this.#take(SLASH)) {
+      this.#expect(GREATER_THAN);
       text = this.#content(children, scope, depth);
       if (this.#name() !== tag) throw this.#fault(`the closing tag of ${excerpt(tag)} is expected`);
       this.#skipSpace();
     }
-    this.#expect('>');
+    this.#expect(GREATER_THAN);
 
     const colon = tag.indexOf(':');
     const namespace = namespaceOf(colon < 0 ? '' : tag.slice(0, colon), scope);
@@ -81,7 +90,7 @@ class Reader {
   /** Fills in the ordinary attributes, and gives the prefixes that the others declare. */
   #attributes(attributes: Record<string, string>): Map<string, string> | undefined {
     let declared: Map<string, string> | undefined;
-    for (let count = 1; this.#skipSpace() && !this.#sees('>') && !this.#sees('/'); count++) {
+    for (let count = 1; this.#skipSpace() && !this.#sees(GREATER_THAN) && !this.#sees(SLASH); count++) {
       if (count > XML_LIMITS.attributesPerElement) {
         throw new XmlError(`an element has more than ${XML_LIMITS.attributesPerElement} attributes`);
       }
@@ -100,22 +109,27 @@ class Reader {
 
   #attributeValue(): string {
     this.#skipSpace();
-    this.#expect('=');
+    this.#expect(EQUALS);
     this.#skipSpace();
-    const quote = this.#sees("'") ? "'" : '"';
-    this.#expect(quote);
-    return resolveReferences(this.#through(quote));
+    if (this.#take(APOSTROPHE)) return resolveReferences(this.#through("'"));
+    this.#expect(QUOTE);
+    return resolveReferences(this.#through('"'));
   }
 
   /** Reads as far as the `</` that ends it. Fills in the children, and gives the character data. */
   #content(children: XmlElement[], scope: Scope, depth: number): string {
     let text = '';
     for (;;) {
-      if (!this.#sees('<')) text += this.#characterData();
-      if (this.#take('</')) return text === '' ? text : text.trim().replace(/\r\n?/g, '\n');
-      if (this.#take('<![CDATA[')) text += this.#through(']]>');
+      // Leading space would be trimmed.
+      if (text === '') while (isSpace(this.#text.charCodeAt(this.#at))) this.#at++;
+      if (!this.#sees(LESS_THAN)) text += this.#characterData();
+      const kind = this.#text.charCodeAt(this.#at + 1);
+      if (kind === SLASH) break;
+      if (kind === EXCLAMATION_MARK && this.#takeAll('<![CDATA[')) text += this.#through(']]>');
       else if (!this.#skipCommentOrInstruction()) children.push(this.#element(scope, depth + 1));
     }
+    this.#at += '</'.length;
+    return text.includes('\r') ? text.trim().replace(/\r\n?/g, '\n') : text.trim();
   }
 
   #characterData(): string {
@@ -126,8 +140,9 @@ class Reader {
   }
 
   #skipCommentOrInstruction(): boolean {
-    if (this.#take('<!--')) this.#through('-->');
-    else if (this.#take('<?')) this.#through('?>');
+    const kind = this.#text.charCodeAt(this.#at + 1);
+    if (kind === EXCLAMATION_MARK && this.#takeAll('<!--')) this.#through('-->');
+    else if (kind === QUESTION_MARK && this.#takeAll('<?')) this.#through('?>');
     else return false;
     return true;
   }
@@ -155,24 +170,35 @@ class Reader {
     return this.#text.slice(start, end);
   }
 
-  #sees(literal: string): boolean {
-    return this.#text.startsWith(literal, this.#at);
+  #sees(code: number): boolean {
+    return this.#text.charCodeAt(this.#at) === code;
   }
 
-  #take(literal: string): boolean {
-    if (!this.#sees(literal)) return false;
+  #take(code: number): boolean {
+    if (!this.#sees(code)) return false;
+    this.#at++;
+    return true;
+  }
+
+  #takeAll(literal: string): boolean {
+    if (!this.#text.startsWith(literal, this.#at)) return false;
     this.#at += literal.length;
     return true;
   }
 
-  #expect(literal: string): void {
-    if (!this.#take(literal)) throw this.#fault(`${literal} is expected`);
+  #expect(code: number): void {
+    if (!this.#take(code)) throw this.#fault(`${String.fromCharCode(code)} is expected`);
   }
 
   #fault(cause: string): XmlError {
     const line = this.#text.slice(0, this.#at).split('\n').length;
     return new XmlError(`the XML is not well-formed at line ${line}: ${cause}`);
   }
+}
+
+/** XML 1.0 2.3's `S`. */
+function isSpace(code: number): boolean {
+  return code === 0x20 || code === 0x0a || code === 0x0d || code === 0x09;
 }
 
 function namespaceOf(prefix: string, scope: Scope): string {
