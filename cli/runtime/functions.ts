@@ -13,6 +13,7 @@ import * as references from '../../functions/references.ts';
 import * as reportIntake from '../../functions/report-intake.ts';
 import * as reports from '../../functions/reports.ts';
 import * as route from '../../functions/route.ts';
+import { asJson } from './as-json.ts';
 import { lambdaContext } from './lambda-context.ts';
 
 type Handler = (event: never, context: Context) => unknown;
@@ -35,11 +36,11 @@ const MODULES: Record<FunctionName, { createHandler(backend: Backend): Handler }
   route,
 };
 
-/** Stands where Lambda does. Events and results cross as JSON, so a function shares no object with its caller. */
+/** Stands where Lambda does. Events and results are copied as JSON would carry them, so a function shares no object with its caller. */
 export function hostFunctions(backend: Backend): Invoke {
   const handlers = new Map(FUNCTIONS.map(({ name }) => [name, MODULES[name].createHandler(backend)]));
-  return async (name, event) => {
-    const result = await handlers.get(name)?.(JSON.parse(JSON.stringify(event)) as never, lambdaContext(name));
-    return JSON.parse(JSON.stringify(result ?? null));
+  return async <Result>(name: FunctionName, event: object) => {
+    const result = await handlers.get(name)?.(asJson(event) as never, lambdaContext(name));
+    return asJson(result ?? null) as Result;
   };
 }

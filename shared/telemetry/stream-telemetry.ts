@@ -1,4 +1,5 @@
 import type { CancelTimer, Clock } from '../time/clock.ts';
+import { isoTime } from '../time/iso-time.ts';
 import { embeddedMetricLine, MAX_VALUES_PER_LINE, type MetricSeries } from './embedded-metrics.ts';
 import type { LineSink } from './line-sink.ts';
 import { METRICS, type MetricName } from './metrics.ts';
@@ -59,10 +60,10 @@ export function streamTelemetry(options: StreamTelemetryOptions): StreamTelemetr
   return {
     metric,
     log(level, message, fields) {
-      write(options.log, { time: new Date(clock.now()).toISOString(), level, message, ...fields });
+      write(options.log, { time: isoTime(clock.now()), level, message, ...fields });
     },
     record(type, fields) {
-      const record: CallRecord = { version: 1, type, time: new Date(clock.now()).toISOString(), ...fields };
+      const record: CallRecord = { version: 1, type, time: isoTime(clock.now()), ...fields };
       write(options.records, record);
       options.onRecord?.(record);
     },
