@@ -2,9 +2,10 @@ import { header } from './headers.ts';
 import { cseqOf } from './identifiers.ts';
 import type { SipRequest } from './message.ts';
 import { SipSyntaxError } from './parse.ts';
+import { wholeNumber } from './text.ts';
 import type { Via } from './via.ts';
 
-const REQUIRED = ['Via', 'From', 'To', 'Call-ID', 'CSeq'];
+const REQUIRED = Object.entries({ via: 'Via', from: 'From', to: 'To', 'call-id': 'Call-ID', cseq: 'CSeq' });
 const SINGLE = ['from', 'to', 'call-id', 'cseq', 'max-forwards'];
 
 const NAME_ADDR = /^(?:"(?:[^"\\]|\\.)*"[ \t]*|[\w.!%*+`'~ \t-]*)<[^<> \t]+>[ \t]*(?:;|$)/s;
@@ -16,8 +17,8 @@ const EMPTY_PARAMETER_OR_VALUE = /[;,][ \t]*(?:[;,]|$)/;
  * the request can't be used at all, and adds to `faults` what an emergency call can survive.
  */
 export function checkRequest(request: SipRequest, via: Via | undefined, faults: string[]): void {
-  for (const name of REQUIRED) {
-    if (!header(request, name)) throw new SipSyntaxError(`${name} is missing`, 400, request);
+  for (const [name, spelling] of REQUIRED) {
+    if (!header(request, name)) throw new SipSyntaxError(`${spelling} is missing`, 400, request);
   }
   const cseq = cseqOf(request);
   if (!cseq) throw new SipSyntaxError('CSeq is malformed or too large', 400, request);
@@ -33,7 +34,7 @@ export function checkRequest(request: SipRequest, via: Via | undefined, faults: 
     seen |= 1 << index;
     if ((name === 'from' || name === 'to') && !NAME_ADDR.test(value) && !ADDR_SPEC.test(value)) {
       note(faults, `The ${name} header is malformed`);
-    } else if (name === 'max-forwards' && !(/^\d+$/.test(value) && Number(value) <= 255)) {
+    } else if (name === 'max-forwards' && (wholeNumber(value) ?? Infinity) > 255) {
       note(faults, 'Max-Forwards is not a number from 0 to 255');
     }
   }

@@ -1,14 +1,11 @@
-import { canonicalName } from './headers.ts';
+import { nameAt } from './header-names.ts';
 import { MAX_HEADER_COUNT } from './limits.ts';
 import type { Header } from './message.ts';
-import { detached, isBlank, isToken, trimmed } from './text.ts';
+import { indexOrEnd, isBlank, trimmed } from './text.ts';
 
 const CR = 13;
 const LF = 10;
-
-/** Spellings that peers have used, so that a common name is checked and lowered only once. */
-const knownNames = new Map<string, string>();
-const MAX_KNOWN_NAMES = 512;
+const COLON = 58;
 
 export interface HeaderBlock {
   readonly headers: Header[];
@@ -21,10 +18,12 @@ export interface HeaderBlock {
  * after the last header's line end. A bare LF is taken as a line end, as most stacks take it.
  */
 export function findEmptyLine(bytes: Buffer, from: number): { headEnd: number; bodyStart: number } | undefined {
-  for (let at = from; at < bytes.length; at++) {
-    if (bytes[at] !== LF) continue;
-    if (bytes[at + 1] === LF) return { headEnd: at + 1, bodyStart: at + 2 };
-    if (bytes[at + 1] === CR && bytes[at + 2] === LF) return { headEnd: at + 1, bodyStart: at + 3 };
+  for (let at = from, { length } = bytes; at + 1 < length; at++) {
+    const next = bytes[at + 1];
+    // Any other byte rules out both this place and its own.
+    if (next !== CR && next !== LF) at++;
+    else if (bytes[at] === LF && next === LF) return { headEnd: at + 1, bodyStart: at + 2 };
+    else if (bytes[at] === LF && bytes[at + 2] === LF) return { headEnd: at + 1, bodyStart: at + 3 };
   }
   return undefined;
 }
@@ -34,12 +33,15 @@ export function readHeaderBlock(text: string, from: number, faults: string[]): H
   const headers: Header[] = [];
   let strayLines = 0;
   let start = from;
+  let nextCr = -1;
   while (start < text.length && headers.length < MAX_HEADER_COUNT) {
-    const firstEnd = lineEnd(text, start);
+    const firstEnd = indexOrEnd(text, '\n', start);
     let end = firstEnd;
-    while (isBlank(text.charCodeAt(end + 1))) end = lineEnd(text, end + 1);
-    const line = text.slice(start, text.charCodeAt(end - 1) === CR ? end - 1 : end);
-    const field = end === firstEnd && !line.includes('\r') ? readField(line, line) : readFoldedField(line);
+    while (end + 1 < text.length && isBlank(text.charCodeAt(end + 1))) end = indexOrEnd(text, '\n', end + 1);
+    const stop = end > start && text.charCodeAt(end - 1) === CR ? end - 1 : end;
+    if (nextCr < start) nextCr = indexOrEnd(text, '\r', start);
+    const line = text.slice(start, stop);
+    const field = end === firstEnd && nextCr >= stop ? readField(text, start, stop, line) : readFoldedField(line);
     if (field) headers.push(field);
     else strayLines++;
     start = end + 1;
@@ -48,34 +50,18 @@ export function readHeaderBlock(text: string, from: number, faults: string[]): H
   return { headers, overLimit: start < text.length };
 }
 
-function lineEnd(text: string, from: number): number {
-  const at = text.indexOf('\n', from);
-  return at === -1 ? text.length : at;
-}
-
 /** RFC 3261 7.3.1. A bare CR becomes a space, since the next hop might take it for a line end. */
 function readFoldedField(raw: string): Header | undefined {
   const lines = raw.split(/\r?\n/).map((line) => line.replaceAll('\r', ' '));
   const unfolded = lines.map((line) => trimmed(line)).join(' ');
   return lines[0]?.includes(':') && !isBlank(lines[0].charCodeAt(0))
-    ? readField(unfolded, lines.join('\r\n'))
+    ? readField(unfolded, 0, unfolded.length, lines.join('\r\n'))
     : undefined;
 }
 
-function readField(unfolded: string, line: string): Header | undefined {
-  const colon = unfolded.indexOf(':');
-  const name = colon > 0 ? nameOf(unfolded.slice(0, colon)) : undefined;
-  return name === undefined ? undefined : { name, value: trimmed(unfolded, colon + 1), line };
-}
-
-function nameOf(spelling: string): string | undefined {
-  const known = knownNames.get(spelling);
-  if (known !== undefined) return known;
-  const token = trimmed(spelling);
-  if (!isToken(token) || isBlank(spelling.charCodeAt(0))) return undefined;
-  if (knownNames.size >= MAX_KNOWN_NAMES || spelling.length > 40) return canonicalName(token);
-  const copy = detached(spelling);
-  const name = canonicalName(trimmed(copy));
-  knownNames.set(copy, name);
-  return name;
+function readField(text: string, start: number, end: number, line: string): Header | undefined {
+  let colon = start;
+  while (colon < end && text.charCodeAt(colon) !== COLON) colon++;
+  const name = colon > start && colon < end ? nameAt(text, start, colon) : undefined;
+  return name === undefined ? undefined : { name, value: trimmed(text, colon + 1, end), line };
 }

@@ -1,30 +1,20 @@
+/** Reads and edits a message's header fields. Each function takes a name in any spelling. */
+import { canonicalName, nameAt } from './header-names.ts';
 import type { Header, SipMessage } from './message.ts';
-import { encodeText, isToken, splitOutsideQuotes, trimmed } from './text.ts';
+import { encodeText, isBlank, splitOutsideQuotes, trimmed, wholeNumber } from './text.ts';
+
+export { canonicalName };
 
 /** A message, or a part of its body. */
 interface HasHeaders {
   readonly headers: readonly Header[];
 }
 
-/** RFC 3261 7.3.3, and IANA's registry of header fields. */
-// biome-ignore format: a table
-const LONG_NAMES: Readonly<Record<string, string>> = {
-  a: 'accept-contact', b: 'referred-by', c: 'content-type', d: 'request-disposition', e: 'content-encoding',
-  f: 'from', i: 'call-id', j: 'reject-contact', k: 'supported', l: 'content-length', m: 'contact', o: 'event',
-  r: 'refer-to', s: 'subject', t: 'to', u: 'allow-events', v: 'via', x: 'session-expires', y: 'identity',
-};
-
 const LINE_END_OR_WIDE = /[\r\n\u0100-\uffff]/;
 
 /** A header that can't be written as one field. */
 export class HeaderError extends Error {
   override readonly name = 'HeaderError';
-}
-
-/** Lower case and long form. Each function here takes a name in any spelling. */
-export function canonicalName(name: string): string {
-  const lower = name.toLowerCase();
-  return lower.length === 1 ? (LONG_NAMES[lower] ?? lower) : lower;
 }
 
 /** The whole value of the first field with this name. */
@@ -56,14 +46,14 @@ export function headerValues(message: HasHeaders, name: string): string[] {
 /** A header that holds a whole number, such as Expires or Max-Forwards. */
 export function headerNumber(message: HasHeaders, name: string): number | undefined {
   const value = header(message, name);
-  return value !== undefined && /^\d+$/.test(value) ? Number(value) : undefined;
+  return value === undefined ? undefined : wholeNumber(value);
 }
 
 /** Throws a HeaderError for a line end, so that no value can add a line. */
 export function makeHeader(name: string, value: string): Header {
-  if (!isToken(name)) throw new HeaderError(`${JSON.stringify(name)} is not a header name`);
-  if (!LINE_END_OR_WIDE.test(value))
-    return { name: canonicalName(name), value: trimmed(value), line: `${name}: ${value}` };
+  const canonical = isBlank(name.charCodeAt(name.length - 1)) ? undefined : nameAt(name, 0, name.length);
+  if (canonical === undefined) throw new HeaderError(`${JSON.stringify(name)} is not a header name`);
+  if (!LINE_END_OR_WIDE.test(value)) return { name: canonical, value: trimmed(value), line: `${name}: ${value}` };
   if (/[\r\n]/.test(value)) throw new HeaderError(`The value of ${name} holds a line end`);
   // Written as latin1, U+010A would become a line feed.
   return makeHeader(name, encodeText(value));
@@ -71,18 +61,28 @@ export function makeHeader(name: string, value: string): Header {
 
 /** Replaces every field with this name by one for each value, where the first stood or else at the end. */
 export function withHeader<M extends HasHeaders>(message: M, name: string, value: string | readonly string[]): M {
-  const wanted = canonicalName(name);
   const fields = typeof value === 'string' ? [makeHeader(name, value)] : value.map((each) => makeHeader(name, each));
-  const at = message.headers.findIndex((field) => field.name === wanted);
-  const headers = message.headers.filter((field) => field.name !== wanted);
-  headers.splice(at === -1 ? headers.length : at, 0, ...fields);
+  const wanted = fields[0]?.name ?? canonicalName(name);
+  const headers: Header[] = [];
+  let isPlaced = false;
+  for (const field of message.headers) {
+    if (field.name !== wanted) headers.push(field);
+    else if (!isPlaced) {
+      for (const added of fields) headers.push(added);
+      isPlaced = true;
+    }
+  }
+  if (!isPlaced) for (const added of fields) headers.push(added);
   return { ...message, headers };
 }
 
 export function withoutHeader<M extends HasHeaders>(message: M, ...names: string[]): M {
-  const unwanted = names.map(canonicalName);
-  const headers = message.headers.filter((field) => !unwanted.includes(field.name));
-  return headers.length === message.headers.length ? message : { ...message, headers };
+  let { headers } = message;
+  for (const name of names) {
+    const unwanted = canonicalName(name);
+    if (headers.some((field) => field.name === unwanted)) headers = headers.filter((field) => field.name !== unwanted);
+  }
+  return headers === message.headers ? message : { ...message, headers };
 }
 
 /** Adds a first value: above the others of its name, or else below the leading Vias. */
@@ -122,6 +122,8 @@ function editFirstValue<M extends HasHeaders>(message: M, name: string, replacem
   const at = message.headers.findIndex((field) => field.name === wanted && /[^, \t]/.test(field.value));
   const field = message.headers[at];
   if (!field) return message;
+  if (replacement.length === 0 && !field.value.includes(','))
+    return { ...message, headers: message.headers.toSpliced(at, 1) };
   const others = splitOutsideQuotes(field.value, ',').filter((value) => value !== '');
   const values = [...replacement, ...others.slice(1)];
   const spelling = trimmed(field.line, 0, field.line.indexOf(':'));

@@ -7,6 +7,8 @@ export interface CSeq {
   readonly method: string;
 }
 
+const USUAL_ADDRESS = /^[^"<>]*<[^<>]*>(?:;tag=[\w.!%*+`'~-]+)?$/;
+
 /** Empty if there is none, which is never so for a message from an endpoint. */
 export function callIdOf(message: SipMessage): string {
   return header(message, 'call-id') ?? '';
@@ -15,8 +17,7 @@ export function callIdOf(message: SipMessage): string {
 export function tagOf(message: SipMessage, name: 'from' | 'to'): string | undefined {
   const value = header(message, name);
   if (value === undefined || !value.includes(';')) return undefined;
-  const usual = /^[^"<>]*<[^<>]*>(?:;tag=([\w.!%*+`'~-]+))?$/.exec(value);
-  if (usual) return usual[1];
+  if (USUAL_ADDRESS.test(value)) return value.slice(value.indexOf('>') + '>;tag='.length) || undefined;
   const address = parseAddress(value);
   return (address ? address.params.get('tag') : /;[ \t]*tag=([^;\s]+)/i.exec(value)?.[1]) || undefined;
 }

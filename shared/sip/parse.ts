@@ -1,6 +1,7 @@
 import { findEmptyLine, readHeaderBlock } from './header-block.ts';
 import { MAX_HEADER_COUNT, MAX_MESSAGE_BYTES } from './limits.ts';
 import type { Header, SipMessage, SipRequest } from './message.ts';
+import { NO_BODY } from './response.ts';
 import { isToken, trimmed } from './text.ts';
 
 /** The peer's error. With `request`, enough could be read to answer it with `status`. */
@@ -44,7 +45,11 @@ export function readMessage(bytes: Buffer): ReadMessage {
   if (firstLineEnd === -1) throw new SipSyntaxError('The message has no headers');
   const firstLine = head.slice(0, head[firstLineEnd - 1] === '\r' ? firstLineEnd - 1 : firstLineEnd);
   const { headers, overLimit } = readHeaderBlock(head, firstLineEnd + 1, faults);
-  const body = readBody(bytes.subarray(emptyLine?.bodyStart ?? bytes.length), headers, faults);
+  const body = readBody(
+    emptyLine && emptyLine.bodyStart < bytes.length ? bytes.subarray(emptyLine.bodyStart) : NO_BODY,
+    headers,
+    faults,
+  );
   const message = /^SIP\//i.test(firstLine)
     ? readResponse(firstLine, headers, body)
     : readRequest(firstLine, headers, body, faults);
@@ -96,7 +101,7 @@ function readBody(rest: Buffer, headers: readonly Header[], faults: string[]): B
     }
     declared = field.value;
   }
-  if (declared === undefined) return rest;
+  if (declared === undefined || declared === String(rest.length)) return rest;
   if (!/^\d+$/.test(declared)) faults.push('Content-Length is not a number');
   else if (Number(declared) > rest.length) faults.push('Content-Length is larger than the body');
   else if (Number(declared) < rest.length) return rest.subarray(0, Number(declared));

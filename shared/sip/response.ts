@@ -51,7 +51,7 @@ export function responseTo(request: SipRequest, status: number, options: Respons
 }
 
 /** The same for a retransmission (RFC 3261 8.2.7), and for an INVITE and its CANCEL (9.2). FNV-1a. */
-function derivedTag(request: SipRequest): string {
+export function derivedTag(request: SipRequest): string {
   let hash = 0x811c9dc5;
   for (const { name, value } of request.headers) {
     if (name !== 'call-id') continue;

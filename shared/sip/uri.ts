@@ -1,5 +1,6 @@
 import type { HostPort } from './endpoint.ts';
 import { NO_PARAMS, type Params } from './params.ts';
+import { indexOrEnd, wholeNumber } from './text.ts';
 
 /** RFC 3261 19.1.1. All but the host keep their escapes. */
 export interface SipUri {
@@ -21,7 +22,7 @@ export interface TelephoneUser {
   readonly params: Params;
 }
 
-const HOST_PORT = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i;
+const HOST_PORT = /^(?:\[[\da-f:.]+\]|[\w.-]+)(?::\d{1,5})?$/i;
 
 /** In lower case; undefined if the text has none. */
 export function uriScheme(text: string): string | undefined {
@@ -33,7 +34,8 @@ export function parseSipUri(text: string): SipUri | undefined {
   const scheme = text.startsWith('sip:') ? 'sip' : uriScheme(text);
   if (scheme !== 'sip' && scheme !== 'sips') return undefined;
   const { base, headers } = splitUriHeaders(text);
-  const at = base.lastIndexOf('@');
+  let at = base.indexOf('@');
+  if (at !== -1 && base.includes('@', at + 1)) at = base.lastIndexOf('@');
   const hostStart = at === -1 ? scheme.length + 1 : at + 1;
   const semicolon = base.indexOf(';', hostStart);
   const place = parseHostPort(base.slice(hostStart, semicolon === -1 ? base.length : semicolon));
@@ -65,7 +67,8 @@ export function splitUriHeaders(text: string): { readonly base: string; readonly
 
 /** What a tel URI names, or a SIP URI's user part read the same way. It may be no number at all. */
 export function telephoneUser(uri: string): TelephoneUser | undefined {
-  const user = uriScheme(uri) === 'tel' ? splitUriHeaders(uri).base.slice(4) : parseSipUri(uri)?.user;
+  const user =
+    !uri.startsWith('sip:') && uriScheme(uri) === 'tel' ? splitUriHeaders(uri).base.slice(4) : parseSipUri(uri)?.user;
   if (!user) return undefined;
   const semicolon = user.indexOf(';');
   if (semicolon === -1) return { number: unescapeUri(user), params: NO_PARAMS };
@@ -73,10 +76,12 @@ export function telephoneUser(uri: string): TelephoneUser | undefined {
 }
 
 export function parseHostPort(text: string): { readonly host: string; readonly port?: number } | undefined {
-  const match = HOST_PORT.exec(text);
-  const host = match?.[1] ?? match?.[2];
-  const port = match?.[3] === undefined ? undefined : Number(match[3]);
-  return host === undefined || (port ?? 0) > 65_535 ? undefined : { host: host.toLowerCase(), port };
+  if (!HOST_PORT.test(text)) return undefined;
+  const bracket = text.startsWith('[') ? text.indexOf(']') : 0;
+  const colon = text.indexOf(':', bracket);
+  const host = bracket > 0 ? text.slice(1, bracket) : text.slice(0, colon === -1 ? text.length : colon);
+  const port = colon === -1 ? undefined : wholeNumber(text, colon + 1);
+  return (port ?? 0) > 65_535 ? undefined : { host: host.toLowerCase(), port };
 }
 
 /** With brackets round an IPv6 address. */
@@ -103,7 +108,9 @@ export function unescapeUri(text: string): string {
 
 function parseUriParams(text: string): Params {
   const params = new Map<string, string>();
-  for (const piece of text.split(';')) {
+  for (let start = 0, end = 0; end < text.length; start = end + 1) {
+    end = indexOrEnd(text, ';', start);
+    const piece = text.slice(start, end);
     const equals = piece.indexOf('=');
     const name = (equals === -1 ? piece : piece.slice(0, equals)).toLowerCase();
     if (name !== '' && !params.has(name)) params.set(name, equals === -1 ? '' : piece.slice(equals + 1));

@@ -12,16 +12,18 @@ export function writeMessage(message: SipMessage): Buffer {
     throw new HeaderError('The first line holds a line end or a wide character');
 
   const length = String(body.length);
-  let head = `${firstLine}\r\n`;
+  const lines = [firstLine];
   let hasLength = false;
   for (const field of message.headers) {
-    if (field.name !== 'content-length') head += `${field.line}\r\n`;
+    if (field.name !== 'content-length') lines.push(field.line);
     else if (!hasLength) {
-      head += field.value === length ? `${field.line}\r\n` : `Content-Length: ${length}\r\n`;
+      lines.push(field.value === length ? field.line : `Content-Length: ${length}`);
       hasLength = true;
     }
   }
-  head += hasLength ? '\r\n' : `Content-Length: ${length}\r\n\r\n`;
+  if (!hasLength) lines.push(`Content-Length: ${length}`);
+  lines.push('\r\n');
+  const head = lines.join('\r\n');
 
   const bytes = Buffer.allocUnsafe(head.length + body.length);
   bytes.write(head, 'latin1');
