@@ -6,4 +6,6 @@ export function tuneEngine(): void {
   setFlagsFromString('--no-maglev --invocation-count-for-turbofan=200');
   // By default the heap may grow to four times what is alive before it is collected.
   setFlagsFromString('--heap-growing-percent=50');
+  // Helper threads spend more in waiting for each other than they save, and in a surge there is no core for them.
+  setFlagsFromString('--no-parallel-scavenge');
 }

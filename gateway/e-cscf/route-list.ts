@@ -19,8 +19,8 @@ export class RouteList {
     // A next hop that is thought dead is still tried, when nothing else is left. The order is fixed now, since one
     // route's silence is too little reason to pass over another on the same hop.
     const isDown = ({ uri }: RouteContact) => proxy.nextHops.isDown(nextHopToward(uri, proxy.settings));
-    const { alive = [], down = [] } = Object.groupBy(contacts, (contact) => (isDown(contact) ? 'down' : 'alive'));
-    this.#untried = [...alive, ...down];
+    const down = contacts.filter(isDown);
+    this.#untried = contacts.filter((contact) => !down.includes(contact)).concat(down);
   }
 
   get isEmpty(): boolean {

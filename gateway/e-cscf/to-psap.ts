@@ -56,6 +56,7 @@ export function addressedTo(route: string, request: SipRequest, service: string,
 
 /** 5.11.3 c), e) and f), and ATIS-0700015 8.5.1.1. */
 function withLrfContent(received: SipRequest, contact: RouteContact, settings: Settings): SipRequest {
+  if (contact.headers.length === 0 && contact.body === undefined) return received;
   let request = received;
   for (const [name, pairs] of Map.groupBy(contact.headers, ([name]) => name)) {
     const values = pairs.map(([, value]) => value);

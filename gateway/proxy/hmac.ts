@@ -16,3 +16,10 @@ export function hmacWith(key: Buffer): (text: string) => string {
     return hash('sha256', Buffer.from(outerKey + inner, 'latin1'));
   };
 }
+
+/** As `timingSafeEqual`, for text: how long it takes says nothing of where the two differ. */
+export function isSameInConstantTime(one: string, other: string): boolean {
+  let difference = one.length ^ other.length;
+  for (let at = 0; at < one.length; at++) difference |= one.charCodeAt(at) ^ other.charCodeAt(at);
+  return difference === 0;
+}

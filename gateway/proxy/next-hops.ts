@@ -43,19 +43,21 @@ export interface HopWatch {
 export class NextHops {
   readonly #options: NextHopsOptions;
   readonly #hops = new Map<string, Hop>();
+  /** The configured ones, which are never forgotten, by the URIs that the site gives them. */
+  readonly #hopsByRoute = new Map<string, Hop | undefined>();
   #closed = false;
 
   constructor(options: NextHopsOptions, configured: Iterable<string>) {
     this.#options = options;
-    for (const uri of configured) this.#hopFor(uri, true);
+    for (const uri of configured) this.#hopsByRoute.set(uri, this.#hopFor(uri, true));
   }
 
   isDown(uri: string): boolean {
-    return this.#hops.get(hopUri(uri))?.down ?? false;
+    return (this.#hopsByRoute.get(uri) ?? this.#hops.get(hopUri(uri)))?.down ?? false;
   }
 
   watch(uri: string): HopWatch | undefined {
-    const hop = this.#hopFor(uri, false);
+    const hop = this.#hopsByRoute.get(uri) ?? this.#hopFor(uri, false);
     if (!hop) return undefined;
     hop.usedAtMs = this.#options.clock.now();
     const countBefore = hop.responseCount;

@@ -1,5 +1,5 @@
 /** What a gateway needs in mid-dialog travels in its Record-Route, signed, so that any gateway can serve any dialog. */
-import { hash, timingSafeEqual } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { parseAddress } from '../../shared/sip/address.ts';
 import type { TransportName } from '../../shared/sip/endpoint.ts';
 import { headerValues, prependHeader, withHeader, withoutFirstValue } from '../../shared/sip/headers.ts';
@@ -8,7 +8,7 @@ import type { SipMessage, SipRequest, SipResponse } from '../../shared/sip/messa
 import { parseSipUri } from '../../shared/sip/uri.ts';
 import type { Random } from '../../shared/time/random.ts';
 import type { Departure } from './forwarding.ts';
-import { hmacWith } from './hmac.ts';
+import { hmacWith, isSameInConstantTime } from './hmac.ts';
 import { type OwnAddress, portOf, transportOf } from './own-address.ts';
 
 export interface DialogFacts {
@@ -36,7 +36,7 @@ export interface SignedRequest {
 }
 
 /** Version, call key, signer, flags, emergency number and the neighbours' digests; then the signature. */
-const TOKEN = /;call=(1\.([\da-f]{32})\.([\da-f]{8})\.([tb]*)\.(\d*)\.([\da-f]{32}))\.([\da-f]{32})/i;
+const TOKEN = /;call=(1\.([\da-f]{32})\.[\da-f]{8}\.[tb]*\.\d*\.[\da-f]{32})\.([\da-f]{32})/i;
 
 export class RecordRoutes {
   readonly #own: OwnAddress;
@@ -76,7 +76,7 @@ export class RecordRoutes {
     request = withoutFirstValue(request, 'route');
     const isDouble = routes[1]?.includes(token[0]) ?? false;
     if (isDouble) request = withoutFirstValue(request, 'route');
-    const [, , callKey = '', signer, flags = '', number, neighbours = ''] = token.map((piece) => piece.toLowerCase());
+    const [, callKey = '', signer, flags = '', number, neighbours = ''] = claimsOf(token).split('.');
     return {
       request,
       fromCaller,
@@ -125,11 +125,8 @@ export class RecordRoutes {
   }
 
   #isSigned(token: RegExpExecArray, message: SipMessage, caller: 'from' | 'to'): boolean {
-    const claims = token[1] ?? '';
-    const givenBytes = Buffer.from(token.at(-1) ?? '', 'hex');
-    return this.#keys().some((key) =>
-      timingSafeEqual(givenBytes, Buffer.from(signature(key, claims.toLowerCase(), message, caller), 'hex')),
-    );
+    const given = (token[3] ?? '').toLowerCase();
+    return this.#keys().some((key) => isSameInConstantTime(given, signature(key, claimsOf(token), message, caller)));
   }
 }
 
@@ -138,13 +135,20 @@ export function bearsToken(request: SipRequest): boolean {
   return headerValues(request, 'route').some((route) => TOKEN.test(route));
 }
 
+function claimsOf(token: RegExpExecArray): string {
+  return (token[1] ?? '').toLowerCase();
+}
+
 const signers = new WeakMap<Buffer, (text: string) => string>();
 
 /** Binds the claims to the Call-ID and the caller's tag. */
 function signature(key: Buffer, claims: string, message: SipMessage, caller: 'from' | 'to'): string {
   const text = `${claims}\n${callIdOf(message)}\n${tagOf(message, caller) ?? ''}`;
-  const sign = signers.get(key) ?? hmacWith(key);
-  signers.set(key, sign);
+  let sign = signers.get(key);
+  if (!sign) {
+    sign = hmacWith(key);
+    signers.set(key, sign);
+  }
   return sign(text).slice(0, 32);
 }
 
