@@ -18,6 +18,7 @@ export class CallReport implements SearchListener {
   readonly #callKey: string;
   readonly #request: SipRequest;
   readonly #faults: readonly string[];
+  readonly #queuedMs: number;
   readonly receivedAtMs: number;
   /** A call that only passes through, to an EATF or along its Route, is counted by whoever routes it. */
   #isOurs = false;
@@ -27,11 +28,12 @@ export class CallReport implements SearchListener {
   #newsAtMs: number;
   #outcome: Outcome | undefined;
 
-  constructor(context: ECscfContext, callKey: string, request: SipRequest, faults: readonly string[]) {
+  constructor(context: ECscfContext, callKey: string, request: SipRequest, faults: readonly string[], queuedMs = 0) {
     this.#context = context;
     this.#callKey = callKey;
     this.#request = request;
     this.#faults = faults;
+    this.#queuedMs = queuedMs;
     this.receivedAtMs = context.clock.now();
     this.#newsAtMs = this.receivedAtMs;
   }
@@ -65,7 +67,7 @@ export class CallReport implements SearchListener {
     const { clock, telemetry } = this.#context;
     const { esrk } = latest.decision;
     const decision = esrk === undefined ? this.#routing.decision : { ...this.#routing.decision, esrk };
-    const setupMs = clock.now() - this.receivedAtMs;
+    const setupMs = this.#queuedMs + clock.now() - this.receivedAtMs;
     const [callKey, request, faults] = [this.#callKey, this.#request, this.#faults];
     recordDecision(telemetry, { callKey, request, role: 'e-cscf', decision, faults, setupMs });
   }
@@ -92,7 +94,7 @@ export class CallReport implements SearchListener {
     const { icid, origIoi } = chargingIdentifiers(this.#request);
     const { termIoi } = chargingIdentifiers(outcome.received);
     const charging = { icid, origIoi, lrfTermIoi: this.#routing?.lrfTermIoi, termIoi };
-    const afterMs = clock.now() - this.receivedAtMs;
+    const afterMs = this.#queuedMs + clock.now() - this.receivedAtMs;
     telemetry.record('outcome', { callKey, result, status: response.status, route, afterMs, attempts, charging });
   }
 

@@ -52,7 +52,7 @@ export async function serveEmergency(context: ECscfContext, arrived: EmergencyRe
   const request = withIcid(onward, callKey, network.domain);
   const timed = withSessionTimer(request, policy.sessionExpiresSeconds);
   const edit = responsesToCaller(timed, emergencyNumber, network.domain);
-  const report = new CallReport(context, callKey, request, arrived.faults);
+  const report = new CallReport(context, callKey, request, arrived.faults, transaction.queuedMs);
   const search = new Search(context, transaction, isTrusted ? edit : confiningCaller(context, edit), report);
 
   context.searches.set(callKey, search);

@@ -1,11 +1,12 @@
 import type {
   ClientListener,
   Peer,
+  SendFailure,
   ServerTransaction,
   SipEndpoint,
   TransactionUser,
 } from '../../shared/sip/endpoint.ts';
-import type { SipMessage } from '../../shared/sip/message.ts';
+import type { SipMessage, SipResponse } from '../../shared/sip/message.ts';
 import { formatHostPort } from '../../shared/sip/uri.ts';
 
 export interface ObservedMessage {
@@ -37,13 +38,14 @@ export function observed(
 }
 
 function observedTransaction(transaction: ServerTransaction, observe: ObserveMessage): ServerTransaction {
-  const { request, source, faults } = transaction;
+  const { request, source, faults, queuedMs } = transaction;
   const peer = nameOf(source);
   observe({ direction: 'in', peer, message: request });
   return {
     request,
     source,
     faults,
+    queuedMs,
     respond(response) {
       observe({ direction: 'out', peer, message: response });
       transaction.respond(response);
@@ -66,20 +68,35 @@ function observedEndpoint(endpoint: SipEndpoint, observe: ObserveMessage): SipEn
     },
     request(request, peer, listener, preferTcp) {
       observe({ direction: 'out', peer, message: request });
-      const watching: ClientListener = {
-        onResponse(response, source) {
-          observe({ direction: 'in', peer, message: response });
-          listener.onResponse(response, source);
-        },
-        onFailure: (failure) => listener.onFailure(failure),
-      };
-      return endpoint.request(request, peer, watching, preferTcp);
+      return endpoint.request(request, peer, new ObservedListener(listener, peer, observe), preferTcp);
     },
     sendAck(ack, peer, preferTcp) {
       observe({ direction: 'out', peer, message: ack });
       endpoint.sendAck(ack, peer, preferTcp);
     },
   };
+}
+
+/** One object, since a client transaction keeps its listener for half a minute. */
+class ObservedListener implements ClientListener {
+  readonly #listener: ClientListener;
+  readonly #peer: string;
+  readonly #observe: ObserveMessage;
+
+  constructor(listener: ClientListener, peer: string, observe: ObserveMessage) {
+    this.#listener = listener;
+    this.#peer = peer;
+    this.#observe = observe;
+  }
+
+  onResponse(response: SipResponse, source: Peer): void {
+    this.#observe({ direction: 'in', peer: this.#peer, message: response });
+    this.#listener.onResponse(response, source);
+  }
+
+  onFailure(failure: SendFailure): void {
+    this.#listener.onFailure(failure);
+  }
 }
 
 function nameOf({ address, port }: Peer): string {

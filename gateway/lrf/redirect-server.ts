@@ -119,7 +119,7 @@ export class RedirectServer implements TransactionUser {
     transaction.respond(response);
     if (!isCall) return;
     const faults = [...transaction.faults, ...notes];
-    const setupMs = clock.now() - receivedAtMs;
+    const setupMs = (transaction.queuedMs ?? 0) + clock.now() - receivedAtMs;
     recordDecision(telemetry, { callKey, request, role: 'lrf', decision: answer.decision, faults, setupMs });
     if (counted) telemetry.metric('CallsRedirected', 1);
     if (answer.tracked) await this.#follow(request, source, callKey);

@@ -4,23 +4,25 @@ import type { SipRequest, SipResponse } from '../../shared/sip/message.ts';
 import { responseTo } from '../../shared/sip/response.ts';
 import { describeError, type Telemetry } from '../../shared/telemetry/telemetry.ts';
 import type { Clock } from '../../shared/time/clock.ts';
+import type { Random } from '../../shared/time/random.ts';
 import { Refusals } from './refusals.ts';
 
 export interface OverloadOptions {
   readonly telemetry: Telemetry;
   readonly clock: Clock;
+  readonly random: Random;
   /** Runs a callback once the sockets have been read again: `setImmediate`. */
   readonly defer: (callback: () => void) => void;
 }
 
 /** Calls cost less in a batch, while the processor's caches still hold the code that they run. */
-const CALLS_PER_BATCH = 16;
+const CALLS_PER_BATCH = 32;
 /**
  * The most that a turn of the event loop reads. One that did has left more in the socket, where answers and BYEs would
  * wait behind a flood, so several turns in a row may go to reading alone.
  */
 const DATAGRAMS_PER_TURN = 32;
-const MAX_READING_TURNS = 16;
+const MAX_READING_TURNS = 32;
 /** A burst or a slow start is ridden out, since the peer may have nowhere else to send the call. */
 const OVERLOAD_WAIT_MS = 4000;
 /** In overload, the backlog that all peers share equally: enough to keep us busy between a peer's bursts. */
@@ -52,16 +54,19 @@ export class OverloadControl implements TransactionUser {
   readonly #senders = new Map<string, Sender>();
   /** The senders that have calls waiting, in the order of their turns. */
   readonly #turns = new Set<Sender>();
-  readonly #refusals = new Refusals();
+  readonly #refusals: Refusals;
   #waiting = 0;
   #unanswered = 0;
   #overloadedUntilMs = 0;
   #messagesThisTurn = 0;
   #readingTurns = 0;
+  #isTurnDue = false;
+  #latest = { address: '', port: 0, name: '' };
 
   constructor(user: TransactionUser, options: OverloadOptions) {
     this.#user = user;
     this.#options = options;
+    this.#refusals = new Refusals(options.random);
   }
 
   /** New requests that have had no final response. */
@@ -70,21 +75,29 @@ export class OverloadControl implements TransactionUser {
   }
 
   onArrival(): void {
-    this.#messagesThisTurn++;
+    if (++this.#messagesThisTurn === DATAGRAMS_PER_TURN) this.#awaitTurn();
+  }
+
+  ignores(bytes: Buffer): boolean {
+    return this.#refusals.isAck(bytes);
+  }
+
+  isFull(source: Peer): boolean {
+    return this.#waiting > 0 && !this.#hasRoomFor(source, this.#options.clock.now());
   }
 
   screen(request: SipRequest, source: Peer): SipResponse | 'drop' | undefined {
     const verdict = this.#user.screen?.(request, source);
     if (verdict || !isNewCall(request)) return verdict;
     const { clock, telemetry } = this.#options;
-    if (this.#hasRoomFor(source))
-      return this.#refusals.has(request, clock.now()) ? responseTo(request, 503) : undefined;
-    if (source.transport === 'udp') this.#refusals.add(request, clock.now());
-    if (clock.now() >= this.#overloadedUntilMs) telemetry.log('error', 'Overloaded: some new calls get 503');
-    this.#overloadedUntilMs = clock.now() + CALM_MS;
+    const nowMs = clock.now();
+    if (this.#hasRoomFor(source, nowMs))
+      return this.#refusals.has(request, nowMs) ? this.#refusals.responseTo(request) : undefined;
+    if (source.transport === 'udp') this.#refusals.remember(request, nowMs);
+    if (nowMs >= this.#overloadedUntilMs) telemetry.log('error', 'Overloaded: some new calls get 503');
+    this.#overloadedUntilMs = nowMs + CALM_MS;
     telemetry.metric('OverloadRefusals', 1);
-    // With Retry-After, the peer would send us nothing at all for that long (RFC 3261 21.5.4).
-    return responseTo(request, 503);
+    return this.#refusals.responseTo(request);
   }
 
   onRequest(transaction: ServerTransaction): void {
@@ -92,40 +105,51 @@ export class OverloadControl implements TransactionUser {
       this.#user.onRequest(transaction);
       return;
     }
-    const name = nameOf(transaction.source);
+    const name = this.#nameOf(transaction.source);
     const sender = this.#senders.get(name) ?? { name, waiting: [], unanswered: 0 };
     this.#senders.set(name, sender);
     sender.waiting.push(new Admitted(transaction, this.#options.clock.now(), this.#release.bind(this, sender)));
     sender.unanswered++;
     this.#unanswered++;
     this.#turns.add(sender);
-    if (this.#waiting++ > 0) return;
-    this.#messagesThisTurn = 0;
-    this.#options.defer(this.#onTurn);
+    this.#waiting++;
+    this.#awaitTurn();
   }
 
   onAck(ack: SipRequest, source: Peer): void {
     this.#user.onAck(ack, source);
   }
 
-  #hasRoomFor(source: Peer): boolean {
+  #hasRoomFor(source: Peer, nowMs: number): boolean {
     if (this.#waiting === 0 && this.#unanswered < MAX_UNANSWERED_CALLS) return true;
-    const sender = this.#senders.get(nameOf(source));
+    const sender = this.#senders.get(this.#nameOf(source));
     const waiting = sender?.waiting.length ?? 0;
     if (isPast(MAX_UNANSWERED_CALLS, this.#unanswered, sender?.unanswered ?? 0)) return false;
     if (isPast(MAX_WAITING_CALLS, this.#waiting, waiting)) return false;
-    const nowMs = this.#options.clock.now();
     const isOverloaded =
       nowMs < this.#overloadedUntilMs || nowMs - (sender?.waiting[0]?.arrivedAtMs ?? nowMs) > OVERLOAD_WAIT_MS;
     return !isOverloaded || waiting <= OVERLOAD_BACKLOG / this.#turns.size;
   }
 
+  /** A flood comes from one peer, whose name then needn't be made and hashed for each message. */
+  #nameOf({ address, port }: Peer): string {
+    if (port !== this.#latest.port || address !== this.#latest.address)
+      this.#latest = { address, port, name: `${address} ${port}` };
+    return this.#latest.name;
+  }
+
+  #awaitTurn(): void {
+    if (!this.#isTurnDue) this.#options.defer(this.#onTurn);
+    this.#isTurnDue = true;
+  }
+
   readonly #onTurn = (): void => {
+    this.#isTurnDue = false;
     const keepsReading = this.#messagesThisTurn >= DATAGRAMS_PER_TURN && this.#readingTurns < MAX_READING_TURNS;
     this.#readingTurns = keepsReading ? this.#readingTurns + 1 : 0;
     this.#messagesThisTurn = 0;
     if (!keepsReading) this.#serve();
-    if (this.#waiting > 0) this.#options.defer(this.#onTurn);
+    if (this.#waiting > 0) this.#awaitTurn();
   };
 
   #serve(): void {
@@ -141,6 +165,7 @@ export class OverloadControl implements TransactionUser {
   }
 
   #start(call: Admitted): void {
+    call.queuedMs = Math.max(0, this.#options.clock.now() - call.arrivedAtMs);
     try {
       this.#user.onRequest(call);
     } catch (error) {
@@ -158,6 +183,7 @@ export class OverloadControl implements TransactionUser {
 /** A transaction that reports its final response, and answers a CANCEL itself until its user listens for one. */
 class Admitted implements ServerTransaction {
   readonly arrivedAtMs: number;
+  queuedMs = 0;
   readonly #transaction: ServerTransaction;
   #onFinal: (() => void) | undefined;
   #onCancel: ((cancel: SipRequest) => void) | undefined;
@@ -211,8 +237,4 @@ function isNewCall(request: SipRequest): boolean {
 
 function isPast(limit: number, total: number, own: number): boolean {
   return total >= 2 * limit || (total >= limit && own >= FEW_CALLS);
-}
-
-function nameOf({ address, port }: Peer): string {
-  return `${address} ${port}`;
 }

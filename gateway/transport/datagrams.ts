@@ -9,13 +9,24 @@ import { isLoopback, plainAddress } from './addresses.ts';
 /** Room for a burst while the process is busy. The kernel may grant less. */
 const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
 
-/** SIP over UDP, on one port. */
+interface Outgoing {
+  readonly bytes: Buffer;
+  readonly to: Peer;
+  readonly onFailure: ((detail: string) => void) | undefined;
+}
+
+/**
+ * SIP over UDP, on one port. It reads all that has come in a turn of the event loop, then handles it all, then sends
+ * all that is due. Under load that is much cheaper than one at a time: each step's code stays in the processor's
+ * caches, and a peer is woken once for a burst.
+ */
 export class Datagrams {
   onMessage: (bytes: Buffer, source: Peer) => void = () => {};
   readonly #bind: HostPort;
   readonly #socket: Socket;
   /** For next hops of the other IP version. Their responses find it by `rport`. */
   #otherFamily: Socket | undefined;
+  readonly #outgoing: Outgoing[] = [];
   #closed = false;
 
   constructor(bind: HostPort) {
@@ -30,24 +41,35 @@ export class Datagrams {
   }
 
   send(bytes: Buffer, to: Peer, onFailure?: (detail: string) => void): void {
-    if (this.#closed) return;
-    const failed =
-      onFailure && ((error: unknown) => error && onFailure(`${describePeer(to)}: ${describeError(error)}`));
-    try {
-      const six = to.address.includes(':');
-      if (!six && this.#bind.host === '::') this.#socket.send(bytes, to.port, `::ffff:${to.address}`, failed);
-      else this.#socketFor(six).send(bytes, to.port, to.address, failed);
-    } catch (error) {
-      queueMicrotask(() => failed?.(error));
-    }
+    if (!this.#closed && this.#outgoing.push({ bytes, to, onFailure }) === 1) setImmediate(this.#sendAll);
   }
 
   async close(): Promise<void> {
     if (this.#closed) return;
+    this.#sendAll();
     this.#closed = true;
     const sockets = this.#otherFamily ? [this.#socket, this.#otherFamily] : [this.#socket];
     await Promise.all(sockets.map((socket) => new Promise<void>((resolve) => socket.close(resolve))));
   }
+
+  /** Each has an immediate of its own, so that the promises which one settles are kept before the next is handled. */
+  readonly #deliver = (bytes: Buffer, source: Peer): void => {
+    if (!this.#closed) this.onMessage(bytes, source);
+  };
+
+  readonly #sendAll = (): void => {
+    for (const { bytes, to, onFailure } of this.#outgoing.splice(0)) {
+      const failed =
+        onFailure && ((error: unknown) => error && onFailure(`${describePeer(to)}: ${describeError(error)}`));
+      try {
+        const six = to.address.includes(':');
+        if (!six && this.#bind.host === '::') this.#socket.send(bytes, to.port, `::ffff:${to.address}`, failed);
+        else this.#socketFor(six).send(bytes, to.port, to.address, failed);
+      } catch (error) {
+        queueMicrotask(() => failed?.(error));
+      }
+    }
+  };
 
   #socketFor(six: boolean): Socket {
     if (six === this.#bind.host.includes(':')) return this.#socket;
@@ -64,7 +86,7 @@ export class Datagrams {
       lookup: (address, _options, callback) => callback(null, address, six ? 6 : 4),
     });
     socket.on('message', (bytes, { address, port }) =>
-      this.onMessage(bytes, { transport: 'udp', address: plainAddress(address), port }),
+      setImmediate(this.#deliver, bytes, { transport: 'udp', address: plainAddress(address), port }),
     );
     // A sender that cares has its own callback. Any other error concerns one datagram, and SIP retransmits.
     return socket.on('error', () => {});

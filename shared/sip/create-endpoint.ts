@@ -1,7 +1,7 @@
 import { describeError, type Telemetry } from '../telemetry/telemetry.ts';
 import type { Clock } from '../time/clock.ts';
 import type { Random } from '../time/random.ts';
-import type { ClientListener, HostPort, Peer, SipEndpoint, TransactionUser } from './endpoint.ts';
+import type { ClientListener, HostPort, Peer, SendFailure, SipEndpoint, TransactionUser } from './endpoint.ts';
 import { withoutFirstValue } from './headers.ts';
 import { cseqOf } from './identifiers.ts';
 import type { Dns } from './locate.ts';
@@ -9,7 +9,8 @@ import type { SipResponse } from './message.ts';
 import { readMessage, SipSyntaxError } from './parse.ts';
 import { type ClientMachine, clientKey } from './transactions/client.ts';
 import { Delivery, deliverAck } from './transactions/delivery.ts';
-import { receiveRequest, refuse } from './transactions/inbound.ts';
+import { receiveRequest, refuse, refuseAtAGlance } from './transactions/inbound.ts';
+import { Lingering } from './transactions/lingering.ts';
 import { Outbound } from './transactions/outbound.ts';
 import type { ServerMachine } from './transactions/server.ts';
 import { topViaValue } from './via.ts';
@@ -50,8 +51,9 @@ export function createEndpoint(
   const { clock, wire, telemetry } = options;
   const servers = new Map<string, ServerMachine>();
   const clients = new Map<string, ClientMachine>();
-  const inbound = { clock, wire, servers };
-  const outbound = new Outbound({ ...options, dns: options.dns ?? NO_DNS, clients });
+  const lingering = new Lingering(clock);
+  const inbound = { clock, wire, servers, lingering };
+  const outbound = new Outbound({ ...options, dns: options.dns ?? NO_DNS, clients, lingering });
   let quietUntilMs = 0;
 
   function logError(error: unknown): void {
@@ -74,6 +76,8 @@ export function createEndpoint(
   function receive(bytes: Buffer, source: Peer): void {
     user.onArrival?.();
     if (bytes.length <= 4) return; // A keep-alive.
+    if (user.ignores?.(bytes)) return;
+    if (user.isFull?.(source) && refuseAtAGlance(inbound, user, bytes, source)) return;
     try {
       const { message, faults } = readMessage(bytes);
       if (message.kind === 'request') receiveRequest(inbound, user, message, source, faults);
@@ -106,21 +110,13 @@ export function createEndpoint(
     };
   }
 
-  /** Responses come by way of `receive`, which is guarded already; failures come from timers and sockets. */
-  function withGuardedFailure(listener: ClientListener): ClientListener {
-    return {
-      onResponse: (response, source) => listener.onResponse(response, source),
-      onFailure: guarded((failure) => listener.onFailure(failure)),
-    };
-  }
-
   const endpoint: WiredEndpoint = {
     address: options.address,
     tlsAddress: options.tlsAddress,
     receive: guarded(receive),
     reject: guarded(reject),
     request(request, nextHopUri, unguarded, preferTcp) {
-      const listener = withGuardedFailure(unguarded);
+      const listener = new GuardedListener(unguarded, logError);
       try {
         return new Delivery(outbound, request, outbound.pathsTo(nextHopUri, preferTcp), listener);
       } catch (error) {
@@ -139,8 +135,32 @@ export function createEndpoint(
     },
     stop() {
       for (const machine of [...servers.values(), ...clients.values()]) machine.terminate();
+      lingering.clear();
     },
   };
   const user = makeUser(endpoint);
   return endpoint;
+}
+
+/** Responses come by way of `receive`, which is guarded already; failures come from timers and sockets. */
+class GuardedListener implements ClientListener {
+  readonly #listener: ClientListener;
+  readonly #onError: (error: unknown) => void;
+
+  constructor(listener: ClientListener, onError: (error: unknown) => void) {
+    this.#listener = listener;
+    this.#onError = onError;
+  }
+
+  onResponse(response: SipResponse, source: Peer): void {
+    this.#listener.onResponse(response, source);
+  }
+
+  onFailure(failure: SendFailure): void {
+    try {
+      this.#listener.onFailure(failure);
+    } catch (error) {
+      this.#onError(error);
+    }
+  }
 }

@@ -21,6 +21,8 @@ export interface ServerTransaction {
   readonly source: Peer;
   /** What was wrong with the message, where it could be read all the same. */
   readonly faults: readonly string[];
+  /** How long it was kept in a queue before its user got it, if at all. */
+  readonly queuedMs?: number;
   /** After a final response, only further 2xx to an INVITE are sent (RFC 6026). */
   respond(response: SipResponse): void;
   /** A way to send those further 2xx that keeps no hold on the request. */
@@ -47,6 +49,10 @@ export interface ClientTransaction {
 export interface TransactionUser {
   /** Called for every message before it is read, so that the user can tell how busy the port is. */
   onArrival?(): void;
+  /** True for a message that is not worth reading, such as the ACK of a refusal in a flood. */
+  ignores?(bytes: Buffer): boolean;
+  /** True while this peer's new calls are refused. `screen` may then get an INVITE with only the fields that a response copies. */
+  isFull?(source: Peer): boolean;
   /**
    * Called before any state is kept for a new request. A response is sent statelessly and ends the matter, and
    * `'drop'` ends it in silence, so strangers and floods cost no memory.

@@ -20,6 +20,43 @@ describe('INVITE server (RFC 3261 17.2.1, RFC 6026)', () => {
     expect(transactions).toHaveLength(1);
   });
 
+  test('a user that says 100 after one was sent for it, or after ringing, sends nothing', () => {
+    const { receive, clock, summary, transactions } = recordedEndpoint();
+    receive(requestBytes());
+    clock.advance(200);
+    for (const status of [100, 180, 100]) answer(transactions[0], status);
+    receive(requestBytes());
+    expect(summary()).toEqual([100, 180, 180]);
+  });
+
+  test('transactions that end in a crowd each linger 32 s, and at most a tenth of a second more', () => {
+    const { receive, clock, transactions, endpoint } = recordedEndpoint();
+    for (let call = 0; call < 100; call++) {
+      receive(requestBytes('INVITE', { 'Call-ID': `${call}` }));
+      answer(transactions[call], 200);
+      clock.advance(10);
+    }
+    expect(clock.timerCount).toBe(10);
+    clock.advance(30_990);
+    for (let due = 1; due <= 100; due++) {
+      clock.advance(10);
+      expect(endpoint.transactionCount).toBe(100 - 10 * Math.floor(due / 10));
+    }
+    expect(clock.timerCount).toBe(0);
+  });
+
+  test('a transaction that ended early does not take a later one of the same name with it', () => {
+    const { receive, clock, transactions } = recordedEndpoint();
+    receive(requestBytes());
+    answer(transactions[0], 486);
+    receive(requestBytes('ACK'));
+    clock.advance(10_000);
+    receive(requestBytes());
+    clock.advance(25_000);
+    receive(requestBytes());
+    expect(transactions).toHaveLength(2);
+  });
+
   test('Timers G and H: a failure is repeated up to every 4 s, for 32 s', () => {
     const { receive, clock, sent, transactions, endpoint } = recordedEndpoint();
     receive(requestBytes());

@@ -6,6 +6,7 @@ import type { Header, SipRequest, SipResponse } from '../message.ts';
 import { NO_BODY } from '../response.ts';
 import { type Destination, describePeer, type Wire, type Withdraw } from '../wire.ts';
 import { writeMessage } from '../write.ts';
+import type { Lingering } from './lingering.ts';
 import { doubling, doublingToT2, NO_TIMER, retransmit, T1_MS, T2_MS, TRANSACTION_TIMEOUT_MS } from './timers.ts';
 
 /** What all the client transactions of an endpoint share. */
@@ -13,6 +14,7 @@ export interface ClientContext {
   readonly clock: Clock;
   readonly wire: Wire;
   readonly clients: Map<string, ClientMachine>;
+  readonly lingering: Lingering;
 }
 
 /** A request as it leaves for one address, with our Via on top. */
@@ -25,7 +27,7 @@ export interface Sending {
 
 /** RFC 3261 17.1.3. */
 export function clientKey(branch: string, method: string): string {
-  return `${method} ${branch}`;
+  return [method, branch].join(' ');
 }
 
 export abstract class ClientMachine {
@@ -92,7 +94,7 @@ export abstract class ClientMachine {
 
   protected linger(): void {
     this.stopSending();
-    this.#cancelEnd = this.context.clock.after(TRANSACTION_TIMEOUT_MS, () => this.terminate());
+    this.context.lingering.add(this);
   }
 
   private fail(failure: SendFailure): void {

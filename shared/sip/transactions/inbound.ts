@@ -1,5 +1,6 @@
 import { checkRequest } from '../check-request.ts';
 import type { Peer, ServerTransaction, TransactionUser } from '../endpoint.ts';
+import { glanceAtInvite } from '../glance.ts';
 import { header } from '../headers.ts';
 import { callIdOf, tagOf } from '../identifiers.ts';
 import type { SipRequest, SipResponse } from '../message.ts';
@@ -54,7 +55,7 @@ export function receiveRequest(
   checkRequest(arrived, via, faults);
   const identity = transactionIdentity(arrived, via);
   const { method } = arrived;
-  const key = `${method === 'ACK' ? 'INVITE' : method} ${identity}`;
+  const key = serverKey(method === 'ACK' ? 'INVITE' : method, identity);
   const existing = context.servers.get(key);
   if (existing && method !== 'ACK') {
     existing.repeat();
@@ -69,7 +70,7 @@ export function receiveRequest(
   }
 
   const replyTo = responseAddress(via, source);
-  const invite = method === 'CANCEL' ? context.servers.get(`INVITE ${identity}`) : undefined;
+  const invite = method === 'CANCEL' ? context.servers.get(serverKey('INVITE', identity)) : undefined;
   // Whoever placed a call may cancel it, however busy we are.
   let refusal = invite?.source.address === source.address ? undefined : user.screen?.(request, source);
   if (method === 'CANCEL' && !invite) refusal ??= responseTo(request, 481);
@@ -86,6 +87,17 @@ export function receiveRequest(
   } else {
     handOver(user, transaction, machine);
   }
+}
+
+/** For a user that is full. True if the message was a new INVITE, and has been refused without being read whole. */
+export function refuseAtAGlance(context: ServerContext, user: TransactionUser, bytes: Buffer, source: Peer): boolean {
+  const invite = glanceAtInvite(bytes);
+  const via = invite && topVia(invite);
+  if (!invite || !via || context.servers.has(serverKey('INVITE', transactionIdentity(invite, via)))) return false;
+  const refusal = user.screen?.(withSource(invite, via, source), source);
+  if (refusal && refusal !== 'drop')
+    sendResponse(context.wire, writeMessage(refusal), source, responseAddress(via, source));
+  return refusal !== undefined;
 }
 
 /** Answers a request that can't start a transaction. */
@@ -106,6 +118,11 @@ function handOver(user: TransactionUser, transaction: Incoming, machine: ServerM
   if (machine instanceof InviteServer) {
     machine.ifSilentFor(TRYING_DELAY_MS, () => transaction.respond(responseTo(transaction.request, 100)));
   }
+}
+
+/** Joined, so that it is a string of its own, and keeps no hold on the message. */
+function serverKey(method: string, identity: string): string {
+  return [method, identity].join(' ');
 }
 
 /**

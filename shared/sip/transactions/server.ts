@@ -1,8 +1,8 @@
 import type { Clock } from '../../time/clock.ts';
 import type { Peer } from '../endpoint.ts';
 import type { SipRequest } from '../message.ts';
-import { detached } from '../text.ts';
 import type { Destination, Wire } from '../wire.ts';
+import type { Lingering } from './lingering.ts';
 import { doublingToT2, NO_TIMER, retransmit, T4_MS, TRANSACTION_TIMEOUT_MS } from './timers.ts';
 
 /** What all the server transactions of an endpoint share. */
@@ -10,6 +10,7 @@ export interface ServerContext {
   readonly clock: Clock;
   readonly wire: Wire;
   readonly servers: Map<string, ServerMachine>;
+  readonly lingering: Lingering;
 }
 
 /** RFC 3261 18.2.2: by the request's connection, or else to the address in its Via. */
@@ -30,7 +31,7 @@ export abstract class ServerMachine {
   constructor(context: ServerContext, key: string, source: Peer, replyTo: Destination) {
     this.context = context;
     this.source = source;
-    this.#key = detached(key);
+    this.#key = key;
     this.#replyTo = replyTo;
     context.servers.set(this.#key, this);
   }
@@ -45,7 +46,8 @@ export abstract class ServerMachine {
   terminate(): void {
     this.#cancelEnd();
     this.lastResponse = undefined;
-    this.context.servers.delete(this.#key);
+    // A later request may have taken the key.
+    if (this.context.servers.get(this.#key) === this) this.context.servers.delete(this.#key);
   }
 
   protected get reliable(): boolean {
@@ -59,6 +61,12 @@ export abstract class ServerMachine {
   protected sendAndKeep(bytes: Buffer): void {
     this.lastResponse = bytes.toString('latin1');
     this.send(bytes);
+  }
+
+  protected linger(): void {
+    this.#cancelEnd();
+    this.#cancelEnd = NO_TIMER;
+    this.context.lingering.add(this);
   }
 
   protected terminateAfter(delayMs: number): void {
@@ -91,12 +99,13 @@ export class InviteServer extends ServerMachine {
       return;
     }
     if (status < 200) {
-      this.sendAndKeep(bytes);
+      // A call that waited in a queue has had its 100.
+      if (status > 100 || this.lastResponse === undefined) this.sendAndKeep(bytes);
       return;
     }
     this.#onCancel = undefined;
     this.#cancelRequest = undefined;
-    this.terminateAfter(TRANSACTION_TIMEOUT_MS); // Timer L, or H
+    this.linger(); // Timer L, or H
     if (success) {
       this.#state = 'accepted';
       this.lastResponse = undefined;
@@ -155,7 +164,8 @@ export class NonInviteServer extends ServerMachine {
     this.sendAndKeep(bytes);
     if (status < 200) return;
     this.#completed = true;
-    this.terminateAfter(this.reliable ? 0 : TRANSACTION_TIMEOUT_MS); // Timer J
+    if (this.reliable) this.terminate();
+    else this.linger(); // Timer J
   }
 
   override terminate(): void {

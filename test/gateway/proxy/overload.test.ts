@@ -4,13 +4,13 @@ import { header, withHeader } from '../../../shared/sip/headers.ts';
 import { makeRequest } from '../../../shared/sip/request.ts';
 import { responseTo } from '../../../shared/sip/response.ts';
 import { capturedTelemetry } from '../../support/captured-telemetry.ts';
-import { manualClock } from '../../support/manual-clock.ts';
+import { manualClock, seededRandom } from '../../support/manual-clock.ts';
 
 const INVITE = makeRequest('INVITE', 'urn:service:sos', [['To', '<urn:service:sos>']]);
 const BYE = makeRequest('BYE', 'sip:psap@example.net', [['To', '<urn:service:sos>;tag=1']]);
 
 /** A gateway that can serve one batch of calls each millisecond. */
-function startControl({ answers = true } = {}) {
+function startControl({ answers = true, countsArrivals = true } = {}) {
   const [clock, telemetry] = [manualClock(), capturedTelemetry()];
   const served = [];
   const user = {
@@ -19,11 +19,16 @@ function startControl({ answers = true } = {}) {
       if (answers) transaction.respond(responseTo(transaction.request, 200));
     },
   };
-  const control = new OverloadControl(user, { clock, telemetry, defer: (callback) => clock.after(1, callback) });
+  const control = new OverloadControl(user, {
+    clock,
+    telemetry,
+    random: seededRandom(1),
+    defer: (callback) => clock.after(1, callback),
+  });
   let calls = 0;
   function offer(port, request = withHeader(INVITE, 'Call-ID', String(calls++))) {
     const source = { transport: 'udp', address: '192.0.2.1', port };
-    control.onArrival();
+    if (countsArrivals) control.onArrival();
     const call = { request, refusal: control.screen(request, source) };
     const respond = ({ status }) => Object.assign(call, { status });
     const onCancel = (cancel) => Object.assign(call, { cancel });
@@ -41,11 +46,11 @@ test('a burst is served whole', () => {
 });
 
 test('far past capacity the excess gets 503, the gateway stays fully used, and others are served promptly', () => {
-  const { clock, offer, served, control, telemetry } = startControl();
+  const { clock, offer, served, control, telemetry } = startControl({ countsArrivals: false });
   const [flood, quiet, byes] = [[], [], []];
   let backlog = 0;
   for (let ms = 0; ms < 500; ms++) {
-    for (let count = 0; count < 28; count++) flood.push(offer(1));
+    for (let count = 0; count < 56; count++) flood.push(offer(1));
     if (ms % 10 === 0) quiet.push(offer(2));
     else byes.push(offer(1, BYE).status);
     backlog = Math.max(backlog, control.unanswered);
@@ -56,7 +61,7 @@ test('far past capacity the excess gets 503, the gateway stays fully used, and o
   expect(new Set(refusals.map((refusal) => `${refusal.status} ${header(refusal, 'retry-after')}`))).toEqual(
     new Set(['503 undefined']),
   );
-  expect(served.length - byes.length).toBe(8000);
+  expect(served.length - byes.length).toBe(16_000);
   expect(new Set(byes)).toEqual(new Set([200]));
   expect(backlog).toBeLessThanOrEqual(MAX_WAITING_CALLS + 1);
   expect(control.unanswered).toBeLessThan(300);
@@ -78,7 +83,7 @@ test('a refused INVITE that comes again is refused again, since its caller has g
 
 test('a gateway that has stalled refuses new calls once the oldest has waited four seconds', () => {
   const [clock, telemetry] = [manualClock(), capturedTelemetry()];
-  const control = new OverloadControl({}, { clock, telemetry, defer() {} });
+  const control = new OverloadControl({}, { clock, telemetry, random: seededRandom(1), defer() {} });
   const source = { address: '192.0.2.1', port: 1 };
   for (let count = 0; count < 300; count++) control.onRequest({ request: INVITE, source, onCancel() {} });
   clock.advance(4000);
@@ -89,11 +94,29 @@ test('a gateway that has stalled refuses new calls once the oldest has waited fo
 
 test('while the socket is backed up, most turns go to reading it, but calls are still served', () => {
   const { clock, offer, served } = startControl();
-  for (let ms = 0; ms < 51; ms++) {
+  for (let ms = 0; ms < 66; ms++) {
     for (let count = 0; count < 32; count++) offer(1);
     clock.advance(1);
   }
-  expect(served).toHaveLength(48);
+  expect(served).toHaveLength(64);
+});
+
+test('a backlog moves from the socket to our queue, even where few of its messages are new calls', () => {
+  const { clock, offer, control } = startControl();
+  for (let ms = 0; ms < 10; ms++) {
+    for (let count = 0; count < 32; count++) offer(1, count % 4 === 3 ? undefined : BYE);
+    clock.advance(1);
+  }
+  expect(control.unanswered).toBe(80);
+  clock.advance(3);
+  expect(control.unanswered).toBe(0);
+});
+
+test('a call is told how long it waited', () => {
+  const { clock, offer, served } = startControl({ countsArrivals: false });
+  for (let count = 0; count < 100; count++) offer(1);
+  clock.advance(10);
+  expect([served[0].queuedMs, served.at(-1).queuedMs]).toEqual([1, 4]);
 });
 
 test('calls that nobody answers are bounded, and one peer’s don’t shut out another’s', () => {

@@ -16,7 +16,7 @@ export function outputUnderStrain(deployment: string): string[] {
   const output = { write: (line) => lines.push(line) > 0, flush: async () => {} };
   const telemetry = streamTelemetry({ clock, deployment, log: output, metrics: output, records: bufferedSink(hang) });
 
-  const port = new OverloadControl({}, { clock, telemetry, defer() {} });
+  const port = new OverloadControl({}, { clock, telemetry, random: seededRandom(1), defer() {} });
   const request = makeRequest('INVITE', 'urn:service:sos', [['To', '<urn:service:sos>']]);
   const source = { address: '192.0.2.1', port: 5060 };
   for (let calls = 0; calls <= MAX_WAITING_CALLS; calls++) {
