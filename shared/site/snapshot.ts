@@ -1,7 +1,7 @@
 import { pointsOf } from '../geometry/polygon.ts';
 import type { Settings } from './settings/settings.ts';
 import type { Boundary, CivicMatch, Site } from './site.ts';
-import { type BoundaryArrays, type BoundaryMap, openBoundaryMap } from './snapshot/boundary-map.ts';
+import { type BoundaryArrays, type BoundaryMap, openBoundaryMap, SOS } from './snapshot/boundary-map.ts';
 import { type CellArrays, openCells } from './snapshot/cell-table.ts';
 import { civicRouter } from './snapshot/civic-table.ts';
 import { readContainer } from './snapshot/container.ts';
@@ -34,11 +34,11 @@ export interface MappedSite extends Site {
 /** Throws `SnapshotError` if the bytes are damaged or of another format. It keeps them, and copies nothing large. */
 export function openSnapshot(bytes: Uint8Array): MappedSite {
   const { id, header, arrays } = readContainer<SnapshotHeader, SnapshotArrays>(bytes);
-  const map = openBoundaryMap(header.boundaries, arrays);
+  const map = openBoundaryMap(header.boundaries.map(sharingItsService), arrays);
   return {
     id,
     settings: header.settings,
-    boundaries: header.boundaries,
+    boundaries: map.boundaries,
     map,
     civicRoutes: header.civicRoutes,
     routeForShape: shapeRouter(map, new Set(header.doubled)),
@@ -47,4 +47,9 @@ export function openSnapshot(bytes: Uint8Array): MappedSite {
     ...openCells(arrays),
     outline: (boundary) => map.polygonsOf(boundary).map((polygon) => map.index.polygon(polygon).map(pointsOf)),
   };
+}
+
+/** JSON gives each boundary a copy of the URN, which every look-up would fetch from memory to compare. */
+function sharingItsService(boundary: Boundary): Boundary {
+  return boundary.service === SOS ? { ...boundary, service: SOS } : boundary;
 }

@@ -1,15 +1,18 @@
 /**
  * Generates a site of national size and one a tenth of that, and measures `check`, the snapshot and its look-ups.
- * Each measurement has a process of its own. Exits 1 if a target is missed.
+ * Exits 1 if a target is missed. A shared machine's speed drifts, so the two sites take turns, and growth is the median
+ * of the rounds' ratios.
  *
  *   node test/bench/national-site.ts
  */
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { deflateRawSync } from 'node:zlib';
 import { openSnapshot } from '../../shared/site/snapshot.ts';
+import { scratchFolder } from '../support/site.ts';
+import { median, printVerdicts } from './load/figures.ts';
+import { memoryMb } from './load/processes.ts';
 import {
   cellNumber,
   ORIGIN,
@@ -21,6 +24,9 @@ import {
   writeNationalSite,
 } from './national-site-files.ts';
 
+type Figures = Record<string, number>;
+
+const ROUNDS = 9;
 const SIZES = {
   small: { columns: 30, rows: 20, cells: 100_000, subscribers: 100_000 },
   large: { columns: 100, rows: 60, cells: 1_000_000, subscribers: 1_000_000 },
@@ -61,14 +67,19 @@ function medianMicroseconds<Input>(count: number, makeInput: () => Input, lookUp
     if (!found) throw new Error(`Nothing was found for ${JSON.stringify(input)}`);
     return elapsedMs * 1000;
   });
-  return times.slice(count).sort((a, b) => a - b)[count >> 1] ?? Number.NaN;
+  return median(times.slice(count));
 }
 
-function measureSnapshot(path: string, { columns, rows, cells, subscribers }: SiteSize) {
+/** In a process of its own. `maxRSS` would count the parent's memory at the fork. */
+function measureLoad(snapshot: string): Figures {
   const startMs = performance.now();
-  const site = openSnapshot(readFileSync(path));
-  const load = { 'load, ms': performance.now() - startMs, 'load, peak MB': megabytes(process.resourceUsage().maxRSS) };
+  openSnapshot(readFileSync(snapshot));
+  return { 'load, ms': performance.now() - startMs, 'load, peak MB': megabytes(memoryMb(process.pid).peak * 1024) };
+}
 
+/** Each call of what it returns measures them anew, on other inputs. */
+function lookUpsIn(snapshot: string, { columns, rows, cells, subscribers }: SiteSize): () => Figures {
+  const site = openSnapshot(readFileSync(snapshot));
   const random = seededFractions(112);
   const pick = (count: number) => Math.floor(random() * count);
   const query = { service: 'urn:service:sos', atMs: Date.now() };
@@ -85,13 +96,16 @@ function measureSnapshot(path: string, { columns, rows, cells, subscribers }: Si
     const index = pick(cells);
     return { radio: 'LTE' as const, mcc: '001', mnc: '01', area: index >> 8, cell: cellNumber(index) };
   };
-  return {
-    ...load,
-    'point, µs': medianMicroseconds(100_000, anywhere, (centre) =>
-      site.routeForShape({ type: 'point', centre }, query),
+  return () => ({
+    'point, µs': medianMicroseconds(
+      100_000,
+      anywhere,
+      (centre) => site.routeForShape({ type: 'point', centre }, query)?.boundary.uri,
     ),
-    'circle of 3 km on a border, µs': medianMicroseconds(5000, onBorder, (centre) =>
-      site.routeForShape({ type: 'circle', centre, radiusMetres: 3000 }, query),
+    'circle of 3 km on a border, µs': medianMicroseconds(
+      5000,
+      onBorder,
+      (centre) => site.routeForShape({ type: 'circle', centre, radiusMetres: 3000 }, query)?.boundary.uri,
     ),
     'cell, µs': medianMicroseconds(100_000, anyCell, site.findCell),
     'number, µs': medianMicroseconds(
@@ -99,13 +113,10 @@ function measureSnapshot(path: string, { columns, rows, cells, subscribers }: Si
       () => subscriberNumber(pick(subscribers)),
       (number) => site.routeForNumber(number, query)?.uri,
     ),
-  };
+  });
 }
 
-function measure(name: keyof typeof SIZES, scratch: string): Record<string, number> {
-  const [folder, snapshot] = [join(scratch, name), join(scratch, `${name}.snapshot`)];
-  console.error(`Generating the ${name} site…`);
-  writeNationalSite(folder, SIZES[name]);
+function measureCheck(folder: string, snapshot: string): Figures {
   const startMs = performance.now();
   const usage = lastLineOf([
     '--import',
@@ -122,30 +133,39 @@ function measure(name: keyof typeof SIZES, scratch: string): Record<string, numb
     'check, s': (performance.now() - startMs) / 1000,
     'check, CPU s': (usage.userCPUTime + usage.systemCPUTime) / 1e6,
     'check, peak MB': megabytes(usage.maxRSS),
-    ...lastLineOf([import.meta.filename, name, snapshot]),
     'snapshot, MB': statSync(snapshot).size / 1e6,
     'snapshot zipped, MB': deflateRawSync(readFileSync(snapshot), { level: 1 }).length / 1e6,
   };
 }
 
-const [name, snapshot] = process.argv.slice(2);
-if (snapshot) console.log(JSON.stringify(measureSnapshot(snapshot, SIZES[name as keyof typeof SIZES])));
-else {
-  const scratch = mkdtempSync(join(tmpdir(), 'ims911-national-'));
-  try {
-    const [small, large] = [measure('small', scratch), measure('large', scratch)];
-    const rounded = (value: number) => Number(value.toPrecision(3));
-    const table = Object.entries(TARGETS).map(([figure, { limit, growth }]) => {
-      const [less = Number.NaN, more = Number.NaN] = [small[figure], large[figure]];
-      const met = more < (limit ?? Infinity) && more / less <= (growth ?? Infinity);
-      if (!met) process.exitCode = 1;
-      return [
-        figure,
-        { small: rounded(less), large: rounded(more), limit: limit ?? '', growth: rounded(more / less), met },
-      ];
-    });
-    console.table(Object.fromEntries(table));
-  } finally {
-    rmSync(scratch, { recursive: true, force: true });
-  }
+function prepare(name: keyof typeof SIZES, scratch: string) {
+  const [folder, snapshot] = [join(scratch, name), join(scratch, `${name}.snapshot`)];
+  console.error(`Generating the ${name} site…`);
+  writeNationalSite(folder, SIZES[name]);
+  return {
+    checked: measureCheck(folder, snapshot),
+    load: (): Figures => lastLineOf([import.meta.filename, snapshot]),
+    lookUp: lookUpsIn(snapshot, SIZES[name]),
+  };
 }
+
+function compareSizes(scratch: string): void {
+  const [small, large] = [prepare('small', scratch), prepare('large', scratch)];
+  const loads = Array.from({ length: ROUNDS }, () => ({ small: small.load(), large: large.load() }));
+  const rounds = loads.map((loaded) => ({
+    small: { ...small.checked, ...loaded.small, ...small.lookUp() },
+    large: { ...large.checked, ...loaded.large, ...large.lookUp() },
+  }));
+  const table = Object.entries(TARGETS).map(([figure, target]) => {
+    const typical = (of: (round: (typeof rounds)[number]) => number) => Number(median(rounds.map(of)).toPrecision(3));
+    const [less, more] = [typical((round) => round.small[figure]), typical((round) => round.large[figure])];
+    const growth = typical((round) => round.large[figure] / round.small[figure]);
+    const met = more < (target.limit ?? Infinity) && growth <= (target.growth ?? Infinity);
+    return [figure, { small: less, large: more, limit: target.limit ?? '', growth, met }];
+  });
+  printVerdicts(Object.fromEntries(table));
+}
+
+const [snapshot] = process.argv.slice(2);
+if (snapshot) console.log(JSON.stringify(measureLoad(snapshot)));
+else compareSizes(scratchFolder());

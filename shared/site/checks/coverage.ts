@@ -4,7 +4,7 @@ import type { FileFaults } from '../faults.ts';
 import type { Sourced } from '../files/distinct.ts';
 import { pointPlace } from '../findings.ts';
 import type { RouteQuery, Site, Subscriber } from '../site.ts';
-import { type BoundaryMap, firstServing } from '../snapshot/boundary-map.ts';
+import { alwaysServes, type BoundaryMap, firstServing } from '../snapshot/boundary-map.ts';
 import type { LineRouting, NumberedLine } from '../snapshot/number-table.ts';
 
 export interface Coverage {
@@ -67,10 +67,7 @@ export function routeSubscribers(
   const lines = subscribers.map(({ item: { number, location }, row }) => {
     const position = location.shape?.type === 'point' ? location.shape.centre : undefined;
     const holding = position ? coverage.map.holding(position.longitude, position.latitude) : [];
-    const isAlwaysHeld = holding.some(
-      (boundary) =>
-        boundary.service === coverage.query.service && (boundary.effectiveMs ?? boundary.expireMs) === undefined,
-    );
+    const isAlwaysHeld = holding.some(alwaysServes);
     const civicUri = location.civic && !isAlwaysHeld ? routeForCivic(location.civic)?.uri : undefined;
 
     const slip = position && holding.length === 0 && slipIn(position, coverage);

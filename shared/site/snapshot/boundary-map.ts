@@ -23,10 +23,17 @@ function inForce(boundary: Boundary, atMs: number): boolean {
 }
 
 /** A service's boundary also takes its sub-services (RFC 5031 4.1). */
+export function covers(general: string, service: string): boolean {
+  return service === general || (service.startsWith(general) && service[general.length] === '.');
+}
+
 export function serves(boundary: Boundary, { service, atMs }: RouteQuery): boolean {
-  const covers =
-    service === boundary.service || (service.startsWith(boundary.service) && service[boundary.service.length] === '.');
-  return covers && inForce(boundary, atMs);
+  return covers(boundary.service, service) && inForce(boundary, atMs);
+}
+
+/** As most boundaries do: for every emergency service, on every date. */
+export function alwaysServes({ service, effectiveMs, expireMs }: Boundary): boolean {
+  return service === SOS && effectiveMs === undefined && expireMs === undefined;
 }
 
 export function firstServing(holding: readonly Boundary[], query: RouteQuery): Boundary | undefined {

@@ -1,5 +1,5 @@
 import type { Site } from '../site.ts';
-import { type BoundaryMap, firstServing } from './boundary-map.ts';
+import { alwaysServes, type BoundaryMap, covers, firstServing, SOS } from './boundary-map.ts';
 import { openRecords, packRecords, type RecordLayout } from './record-table.ts';
 
 /** What routes a fixed line, for any service and date, without saying where it is. Many lines share each. */
@@ -34,6 +34,12 @@ export function openNumbers(
   { boundaries }: BoundaryMap,
 ): Pick<Site, 'subscriberCount' | 'routeForNumber'> & { numbers(): Iterable<string> } {
   const table = openRecords(bytes, LINE.bytes);
+  // Most routings give one route whatever is asked, which spares a look-up the way through their boundaries.
+  const settledUris = routings.map(({ boundaries: [first], civicUri }) => {
+    const preferred = first === undefined ? undefined : boundaries[first];
+    if (!preferred) return civicUri;
+    return alwaysServes(preferred) ? preferred.uri : undefined;
+  });
   return {
     subscriberCount: table.count,
     *numbers() {
@@ -41,7 +47,11 @@ export function openNumbers(
     },
     routeForNumber(number, query) {
       const [at] = table.find(Number(number));
-      const routing = at === undefined ? undefined : routings[table.view.getUint32(at + 8, true)];
+      if (at === undefined) return undefined;
+      const place = table.view.getUint32(at + 8, true);
+      const settled = settledUris[place];
+      if (settled !== undefined && covers(SOS, query.service)) return { uri: settled };
+      const routing = routings[place];
       if (!routing) return undefined;
       const holding = routing.boundaries.flatMap((index) => boundaries[index] ?? []);
       return { uri: firstServing(holding, query)?.uri ?? routing.civicUri };

@@ -1,6 +1,6 @@
 /**
  * A hash table in one run of bytes: fixed-size records, each starting with a whole-number key as a float64, grouped by
- * bucket. A look-up touches two places in memory, however large the table is.
+ * bucket. A look-up reads a small list of offsets and one short run of records, however large the table is.
  *
  *   0 count of records · 4 offset of each bucket's first record, and of the end · records
  */
@@ -20,6 +20,8 @@ export interface RecordLayout<Item> {
 }
 
 const RECORDS_PER_BUCKET = 2;
+/** Reading on through this many bytes costs less than a fetch from elsewhere in a large table. */
+const SCANNED_BYTES = 384;
 
 const bucketCountFor = (records: number) => Math.floor(records / RECORDS_PER_BUCKET) + 1;
 
@@ -56,13 +58,17 @@ export function openRecords(bytes: Uint8Array, recordBytes: number): RecordTable
   const count = view.getUint32(0, true);
   const bucketCount = bucketCountFor(count);
   const startOf = (bucket: number) => view.getUint32(4 + bucket * 4, true);
+  // Neighbouring buckets are searched as one, so that their offsets are few enough to stay in the processor's cache.
+  const span = Math.ceil(SCANNED_BYTES / (recordBytes * RECORDS_PER_BUCKET));
+  const starts = new Uint32Array(Math.ceil(bucketCount / span) + 1);
+  for (let group = 0; group < starts.length; group++) starts[group] = startOf(Math.min(group * span, bucketCount));
   return {
     count,
     view,
     find(key) {
-      const bucket = bucketOf(key, bucketCount);
+      const group = Math.floor(bucketOf(key, bucketCount) / span);
       const found: number[] = [];
-      for (let at = startOf(bucket), end = startOf(bucket + 1); at < end; at += recordBytes) {
+      for (let at = starts[group] as number, end = starts[group + 1] as number; at < end; at += recordBytes) {
         if (view.getFloat64(at, true) === key) found.push(at);
       }
       return found;

@@ -14,6 +14,10 @@ export function rounded(value: number, places = 2) {
   return Number(value.toFixed(places));
 }
 
+export function median(values: number[]) {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
 export function percentiles(timesMs: number[]) {
   const sorted = timesMs.toSorted((a, b) => a - b);
   const at = (share) => rounded(sorted[Math.ceil(sorted.length * share) - 1] ?? Number.NaN, 1);
