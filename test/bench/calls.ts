@@ -1,18 +1,19 @@
 /**
- * ims911 against Kamailio with its LoST server, one after the other, under the same SIPp load.
+ * ims911 against Kamailio with its LoST server, under the same SIPp load. A shared machine's speed drifts by more than
+ * the gap between them, so they take turns.
  *
- *   npm run bench -- [--seconds 8]
+ *   npm run bench -- [--seconds 8] [--rounds 3]
  */
 import assert from 'node:assert/strict';
 import { generateKeyPairSync } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
-import { numberFlags, printVerdicts, rounded } from './load/figures.ts';
-import { highestCleanRate, inviteTimes, run } from './load/measures.ts';
+import { median, numberFlags, printVerdicts, rounded } from './load/figures.ts';
+import { highestCleanRates, inviteTimes, run } from './load/measures.ts';
 import { describeMachine, memoryMb } from './load/processes.ts';
 import { ANSWERER, edited } from './load/sipp.ts';
 import { startIms911, startKamailio } from './load/subjects.ts';
 
-const { seconds } = numberFlags({ seconds: 8 });
+const { seconds, rounds } = numberFlags({ seconds: 8, rounds: 3 });
 const STEADY = { rate: 500, calls: 500 * seconds };
 const CALLS_IN_PROGRESS = 20_000;
 
@@ -22,38 +23,48 @@ async function steadyCpuMs(subject, answerer?: string) {
   return cpuMsPerCall;
 }
 
-/** The first run is from a cold start, and the third counts as warm. */
-async function measure(name: string, subject) {
-  console.log(name);
-  const coldCpuMs = await steadyCpuMs(subject);
-  await steadyCpuMs(subject);
-  const cpuMs = await steadyCpuMs(subject);
-  const times = await inviteTimes(subject, STEADY);
-  console.log(`  CPU a call: ${coldCpuMs} ms cold, ${cpuMs} ms warm. INVITE in to out: ${JSON.stringify(times)}`);
-  const rate = await highestCleanRate(subject, seconds);
-  await subject.stop();
-  return { coldCpuMs, cpuMs, p99Ms: times['p99 ms'], rate };
+/** For each subject, the median of what `measure` gives in each round. */
+async function inTurns(subjects, measure) {
+  const figures = subjects.map(() => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [at, subject] of subjects.entries()) figures[at].push(await measure(subject));
+  }
+  console.log(`  ${figures.map((each) => each.join(', ')).join(' against ')}`);
+  return figures.map(median);
 }
 
-/** Warm, as above. The answerer fails any call that has no Identity. */
-async function signedCpuMs() {
-  console.log('ims911, signing with a key file');
-  const key = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ type: 'pkcs8', format: 'pem' });
-  const signing = { keyFile: 'shaken.pem', certificateUrl: 'https://certificates.example.net/shaken.pem' };
-  const subject = await startIms911({ site: { settings: { signing }, files: { 'shaken.pem': key } } });
-  const check = '<ereg regexp="ppt=.?shaken" search_in="hdr" header="Identity:" check_it="true" assign_to="signed"/>';
-  const checking = `rrs="true"><action>${check}</action></recv><Reference variables="signed"/>`;
-  const answerer = edited(ANSWERER, 'rrs="true"/>', checking);
-  await steadyCpuMs(subject, answerer);
-  await steadyCpuMs(subject, answerer);
-  const cpuMs = await steadyCpuMs(subject, answerer);
+async function coldCpuMs(start) {
+  const subject = await start();
+  const cpuMs = await steadyCpuMs(subject);
   await subject.stop();
   return cpuMs;
 }
 
+/** After two runs to warm up. What a subject spends between its own runs counts too, since timers outlast a call. */
+async function warmCpuMs(subjects, answererFor = (_subject) => ANSWERER) {
+  const place = (subject) => steadyCpuMs(subject, answererFor(subject));
+  for (const subject of [...subjects, ...subjects]) await place(subject);
+  const before = subjects.map((subject) => subject.cpuMs());
+  await inTurns(subjects, place);
+  return subjects.map((subject, at) => rounded((subject.cpuMs() - before[at]) / (rounds * STEADY.calls)));
+}
+
+/** The answerer fails any of the signer's calls that has no Identity. */
+async function signingCpuMs() {
+  const key = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ type: 'pkcs8', format: 'pem' });
+  const signing = { keyFile: 'shaken.pem', certificateUrl: 'https://certificates.example.net/shaken.pem' };
+  const signer = await startIms911({ site: { settings: { signing }, files: { 'shaken.pem': key } } });
+  const plain = await startIms911();
+  const check = '<ereg regexp="ppt=.?shaken" search_in="hdr" header="Identity:" check_it="true" assign_to="signed"/>';
+  const checking = `rrs="true"><action>${check}</action></recv><Reference variables="signed"/>`;
+  const answerer = edited(ANSWERER, 'rrs="true"/>', checking);
+  const [signed, unsigned] = await warmCpuMs([signer, plain], (subject) => (subject === signer ? answerer : ANSWERER));
+  await Promise.all([signer.stop(), plain.stop()]);
+  return rounded(signed - unsigned);
+}
+
 /** The most that was resident in the gateway's process until all the calls were up. */
 async function memoryWithCallsUpMb() {
-  console.log(`ims911, with ${CALLS_IN_PROGRESS} calls in progress`);
   const subject = await startIms911();
   const rate = 1000;
   const holdMs = (CALLS_IN_PROGRESS / rate + 3) * 1000;
@@ -67,21 +78,30 @@ async function memoryWithCallsUpMb() {
 }
 
 console.log(describeMachine());
-const theirs = await measure('Kamailio', await startKamailio());
-const ours = await measure('ims911', await startIms911());
-const signingMs = rounded((await signedCpuMs()) - ours.cpuMs);
+console.log('CPU a call from a cold start, ms');
+const cold = await inTurns([startIms911, startKamailio], coldCpuMs);
+const subjects = [await startIms911(), await startKamailio()];
+console.log('CPU a call when warm, ms');
+const warm = await warmCpuMs(subjects);
+console.log('INVITE in to out, p99, ms');
+const p99Ms = await inTurns(subjects, async (subject) => (await inviteTimes(subject, STEADY))['p99 ms']);
+console.log('Highest clean rate');
+const rates = await highestCleanRates(subjects, seconds);
+await Promise.all(subjects.map((subject) => subject.stop()));
+console.log('CPU a call with and without signing, ms');
+const signingMs = await signingCpuMs();
+console.log(`Memory with ${CALLS_IN_PROGRESS} calls in progress`);
 const residentMb = await memoryWithCallsUpMb();
 
-function compared(figure: string, target: string, isMet: (ratio: number) => boolean) {
-  const ratio = ours[figure] / theirs[figure];
-  return { ims911: ours[figure], Kamailio: theirs[figure], ratio: rounded(ratio), target, met: isMet(ratio) };
+function compared([ims911, Kamailio], target: string, isMet: (ratio: number) => boolean) {
+  return { ims911, Kamailio, ratio: rounded(ims911 / Kamailio), target, met: isMet(ims911 / Kamailio) };
 }
 
 printVerdicts({
-  'CPU a call at 500/s, ms': compared('cpuMs', 'at most 1×', (ratio) => ratio <= 1),
-  'The same from a cold start': compared('coldCpuMs', 'at most 1×', (ratio) => ratio <= 1),
-  'Highest clean rate, calls/s': compared('rate', 'at least 1×', (ratio) => ratio >= 1),
-  'INVITE in to out, p99, ms': compared('p99Ms', 'at most 20', () => ours.p99Ms <= 20),
+  'CPU a call at 500/s, ms': compared(warm, 'at most 1×', (ratio) => ratio <= 1),
+  'The same from a cold start': compared(cold, 'at most 1×', (ratio) => ratio <= 1),
+  'Highest clean rate, calls/s': compared(rates, 'at least 1×', (ratio) => ratio >= 1),
+  'INVITE in to out, p99, ms': compared(p99Ms, 'at most 20', () => p99Ms[0] <= 20),
   'Memory with 20,000 calls, MB': { ims911: residentMb, target: 'at most 400', met: residentMb <= 400 },
   'CPU that signing adds, ms': { ims911: signingMs, target: 'under 1', met: signingMs < 1 },
 });

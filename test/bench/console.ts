@@ -2,7 +2,7 @@
  * What the console's journal costs a call. Then, on a site of national size, how long each kind of request takes, how
  * much it sends, and how long the thread that takes calls is kept from answering meanwhile.
  *
- *   node test/bench/console.ts
+ *   npm run bench:console
  */
 import { once } from 'node:events';
 import { request } from 'node:http';
@@ -13,7 +13,7 @@ import { responseTo } from '../../shared/sip/response.ts';
 import { circle, emergencyInvite, MOBILE, pidf } from '../support/emergency-call.ts';
 import { POINTS, scratchFolder } from '../support/site.ts';
 import { spawnServe } from '../support/system.ts';
-import { ORIGIN, subscriberNumber, writeNationalSite } from './national-site-files.ts';
+import { NATIONAL, ORIGIN, subscriberNumber, writeNationalSite } from './national-site-files.ts';
 
 /** Each of INVITE, 200, ACK, BYE and 200 is seen coming in and going out. */
 function journalMicrosecondsPerCall(callsPerSecond: number): number {
@@ -44,8 +44,9 @@ function journalMicrosecondsPerCall(callsPerSecond: number): number {
 for (const rate of [5, 500])
   console.log(`At ${rate} calls a second: ${journalMicrosecondsPerCall(rate)} µs of CPU a call`);
 
-const folder = scratchFolder();
-writeNationalSite(folder, { columns: 100, rows: 60, cells: 1_000_000, subscribers: 1_000_000 });
+const [folder, next] = [scratchFolder(), scratchFolder()];
+writeNationalSite(folder, NATIONAL);
+writeNationalSite(next, NATIONAL, { rerouted: true });
 await using parts = new AsyncDisposableStack();
 const serve = parts.adopt(await spawnServe({ siteDir: folder }), (part) => part.stop());
 
@@ -80,4 +81,4 @@ await measure('A map of the nation', mapOf(55));
 await measure('A map of a state', mapOf(6));
 await measure('A map of a county', mapOf(0.6));
 await measure("A number's route", `route?from=${encodeURIComponent(subscriberNumber(999_999))}`);
-await measure('A comparison', `comparison?folder=${encodeURIComponent(folder)}`, 'POST');
+await measure('A comparison', `comparison?folder=${encodeURIComponent(next)}`, 'POST');

@@ -8,6 +8,8 @@ export interface SiteSize {
   readonly subscribers: number;
 }
 
+export const NATIONAL: SiteSize = { columns: 100, rows: 60, cells: 1_000_000, subscribers: 1_000_000 };
+
 /** Each boundary is a tile of this size with four winding sides, so that 6,000 have 5 million vertices. */
 export const TILE_DEGREES = { width: 0.5, height: 0.35 };
 export const ORIGIN = { longitude: -122, latitude: 27 };
@@ -53,7 +55,9 @@ function writeLines(path: string, count: number, first: string, line: (index: nu
   closeSync(file);
 }
 
-export function writeNationalSite(folder: string, { columns, rows, cells, subscribers }: SiteSize): void {
+/** Once `rerouted`, every tenth boundary has another route. */
+export function writeNationalSite(folder: string, size: SiteSize, { rerouted = false } = {}): void {
+  const { columns, rows, cells, subscribers } = size;
   const random = seededFractions(911);
   const inside = () => {
     const latitude = ORIGIN.latitude + (0.1 + random() * (rows - 0.2)) * TILE_DEGREES.height;
@@ -61,7 +65,7 @@ export function writeNationalSite(folder: string, { columns, rows, cells, subscr
     return `${latitude.toFixed(6)},${longitude.toFixed(6)}`;
   };
   const tiles = columns * rows;
-  const uri = (tile: number) => `sip:psap-${tile}@esinet.example.net`;
+  const uri = (tile: number) => `sip:${rerouted && tile % 10 === 0 ? 'new' : 'psap'}-${tile}@esinet.example.net`;
 
   function feature(tile: number): string {
     const [column, row] = [tile % columns, Math.floor(tile / columns)];

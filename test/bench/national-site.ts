@@ -7,14 +7,16 @@
  */
 import { execFileSync } from 'node:child_process';
 import { readFileSync, statSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { deflateRawSync } from 'node:zlib';
 import { openSnapshot } from '../../shared/site/snapshot.ts';
 import { scratchFolder } from '../support/site.ts';
+import { timedCommand } from './load/command.ts';
 import { median, printVerdicts } from './load/figures.ts';
 import { memoryMb } from './load/processes.ts';
 import {
   cellNumber,
+  NATIONAL,
   ORIGIN,
   type SiteSize,
   seededFractions,
@@ -29,7 +31,7 @@ type Figures = Record<string, number>;
 const ROUNDS = 9;
 const SIZES = {
   small: { columns: 30, rows: 20, cells: 100_000, subscribers: 100_000 },
-  large: { columns: 100, rows: 60, cells: 1_000_000, subscribers: 1_000_000 },
+  large: NATIONAL,
 };
 
 /** Each figure's limit on the large site, and how many times the small site's it may be. */
@@ -48,15 +50,6 @@ const TARGETS: Record<string, { limit?: number; growth?: number }> = {
   'number, µs': { growth: 2 },
 };
 
-const MAIN = resolve(import.meta.dirname, '../../cli/main.ts');
-const REPORT_USAGE = `data:text/javascript,process.on('exit', () => console.log(JSON.stringify(process.resourceUsage())))`;
-const megabytes = (kibibytes: number) => (kibibytes * 1024) / 1e6;
-
-function lastLineOf(args: string[]) {
-  const output = execFileSync(process.execPath, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
-  return JSON.parse(output.trim().split('\n').at(-1) ?? '');
-}
-
 /** Every input is different, and each is timed by itself, after as many others to warm up. */
 function medianMicroseconds<Input>(count: number, makeInput: () => Input, lookUp: (input: Input) => unknown): number {
   const times = Array.from({ length: count * 2 }, () => {
@@ -74,7 +67,7 @@ function medianMicroseconds<Input>(count: number, makeInput: () => Input, lookUp
 function measureLoad(snapshot: string): Figures {
   const startMs = performance.now();
   openSnapshot(readFileSync(snapshot));
-  return { 'load, ms': performance.now() - startMs, 'load, peak MB': megabytes(memoryMb(process.pid).peak * 1024) };
+  return { 'load, ms': performance.now() - startMs, 'load, peak MB': memoryMb(process.pid).peak };
 }
 
 /** Each call of what it returns measures them anew, on other inputs. */
@@ -117,22 +110,11 @@ function lookUpsIn(snapshot: string, { columns, rows, cells, subscribers }: Site
 }
 
 function measureCheck(folder: string, snapshot: string): Figures {
-  const startMs = performance.now();
-  const usage = lastLineOf([
-    '--import',
-    REPORT_USAGE,
-    MAIN,
-    'check',
-    '--strict',
-    '--site',
-    folder,
-    '--snapshot',
-    snapshot,
-  ]);
+  const { seconds, cpuSeconds, peakMb } = timedCommand('check', '--strict', '--site', folder, '--snapshot', snapshot);
   return {
-    'check, s': (performance.now() - startMs) / 1000,
-    'check, CPU s': (usage.userCPUTime + usage.systemCPUTime) / 1e6,
-    'check, peak MB': megabytes(usage.maxRSS),
+    'check, s': seconds,
+    'check, CPU s': cpuSeconds,
+    'check, peak MB': peakMb,
     'snapshot, MB': statSync(snapshot).size / 1e6,
     'snapshot zipped, MB': deflateRawSync(readFileSync(snapshot), { level: 1 }).length / 1e6,
   };
@@ -144,7 +126,8 @@ function prepare(name: keyof typeof SIZES, scratch: string) {
   writeNationalSite(folder, SIZES[name]);
   return {
     checked: measureCheck(folder, snapshot),
-    load: (): Figures => lastLineOf([import.meta.filename, snapshot]),
+    load: (): Figures =>
+      JSON.parse(execFileSync(process.execPath, [import.meta.filename, snapshot], { encoding: 'utf8' })),
     lookUp: lookUpsIn(snapshot, SIZES[name]),
   };
 }

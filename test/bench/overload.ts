@@ -6,7 +6,7 @@
  */
 import { setTimeout } from 'node:timers/promises';
 import { numberFlags, percentiles, printVerdicts, rounded } from './load/figures.ts';
-import { highestCleanRate, run } from './load/measures.ts';
+import { highestCleanRates, run } from './load/measures.ts';
 import { describeMachine, droppedDatagrams, memoryMb } from './load/processes.ts';
 import { CALLER, edited, msBetween, placeCalls, stamp, startAnswerer } from './load/sipp.ts';
 import { startIms911 } from './load/subjects.ts';
@@ -41,7 +41,7 @@ function takingRefusals(scenario: string) {
 console.log(describeMachine());
 const subject = await startIms911();
 await run(subject, { rate: 1000, calls: 10_000 });
-const cleanRate = given.rate || (await highestCleanRate(subject, 8));
+const cleanRate = given.rate || (await highestCleanRates([subject], 8))[0];
 const flood = { rate: cleanRate * times, calls: Math.round(cleanRate * times * seconds) };
 console.log(`Flooding at ${flood.rate} calls/s for ${seconds} s`);
 

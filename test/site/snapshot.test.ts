@@ -171,6 +171,22 @@ describe('boundaries', () => {
     ]);
   });
 
+  test("a fixed line takes a sub-service's boundary only for that service, and no boundary for one that is not sos", () => {
+    const ring = [rectangle(-88.3, 41.5, -87.9, 42)];
+    const { files } = mapOf(area('all', ring), area('fire', ring, { ServiceURN: 'urn:service:sos.fire' }));
+    const uriFor = (boundaries, service) =>
+      loadTestSite({ files: { 'boundaries.geojson': boundaries['boundaries.geojson'] } }).site.routeForNumber(
+        NUMBERS.south,
+        { ...NOW, service: `urn:service:${service}` },
+      ).uri;
+    expect(['sos', 'sos.fire', 'sos.police'].map((service) => uriFor(files, service))).toEqual([
+      'sip:all@example.net',
+      'sip:fire@example.net',
+      'sip:all@example.net',
+    ]);
+    expect(uriFor(mapOf(area('all', ring)).files, 'counseling')).toBeUndefined();
+  });
+
   test("a sub-service takes its own boundary where it has one, and urn:service:sos's elsewhere", () => {
     const fire = boundary('fire', 'sip:fire@example.net', [rectangle(-88.2, 41, -88, 42)], {
       ServiceURN: 'URN:Service:SOS.fire',

@@ -3,8 +3,8 @@ import { setTimeout } from 'node:timers/promises';
 import { percentiles, rounded } from './figures.ts';
 import { ANSWERER, CALLER, edited, msBetween, placeCalls, stamp, startAnswerer } from './sipp.ts';
 
-const RATES = [500, 750, 1000, 1250, 1500, 1750, 2000, 2500, 3000, 3500, 4000, 5000, 6000, 8000];
-/** A run that ends later than this has not kept up, but queued. */
+const RATE_STEP = 250;
+/** A run that ends later than this was not offered its rate: SIPp itself fell behind. */
 const LATEST_END_SECONDS = 0.75;
 
 /** One run, with an answerer of its own. */
@@ -30,22 +30,28 @@ export async function inviteTimes(subject, load) {
   return percentiles([...timesMs, ...Array(load.calls - timesMs.length).fill(Number.POSITIVE_INFINITY)]);
 }
 
-/** Climbs until a rate fails twice, since on shared cores anything may fail once. */
-export async function highestCleanRate(subject, seconds: number, transport = 'udp') {
-  async function isClean(rate: number) {
-    const result = await run(subject, { rate, calls: rate * seconds, transport, graceSeconds: 5 });
-    const { lost, retransmissions, cpuMsPerCall, elapsedSeconds } = result;
-    console.log(
-      `  ${rate} calls/s: ${lost} lost, ${retransmissions} retransmissions, ` +
-        `${cpuMsPerCall} ms of CPU a call, over in ${elapsedSeconds.toFixed(1)} s`,
-    );
-    if (lost + retransmissions > 0) await setTimeout(5000);
-    return lost + retransmissions === 0 && elapsedSeconds < seconds + LATEST_END_SECONDS;
+/** A 100 Trying stops retransmissions, so a subject that only queues its calls is caught by how long they wait. */
+async function isClean(subject, rate: number, seconds: number, transport: string) {
+  const result = await run(subject, { rate, calls: rate * seconds, transport, graceSeconds: 5 });
+  const { lost, retransmissions, slow, cpuMsPerCall, elapsedSeconds } = result;
+  console.log(
+    `  ${subject.name} at ${rate} calls/s: ${lost} lost, ${retransmissions} retransmissions, ${slow} slower than T1, ` +
+      `${cpuMsPerCall} ms of CPU a call, over in ${elapsedSeconds.toFixed(1)} s`,
+  );
+  if (lost + retransmissions > 0) await setTimeout(5000);
+  return lost + retransmissions + slow === 0 && elapsedSeconds < seconds + LATEST_END_SECONDS;
+}
+
+/** The subjects climb in turn. Each stops at a rate that it fails twice, since on shared cores anything may fail once. */
+export async function highestCleanRates(subjects, seconds: number, transport = 'udp') {
+  const highest = new Map(subjects.map((subject) => [subject, 0]));
+  const climbing = new Set(subjects);
+  for (let rate = 500; climbing.size > 0; rate += RATE_STEP) {
+    for (const subject of climbing) {
+      const attempt = () => isClean(subject, rate, seconds, transport);
+      if ((await attempt()) || (await attempt())) highest.set(subject, rate);
+      else climbing.delete(subject);
+    }
   }
-  let highest = 0;
-  for (const rate of RATES) {
-    if (!(await isClean(rate)) && !(await isClean(rate))) break;
-    highest = rate;
-  }
-  return highest;
+  return [...highest.values()];
 }

@@ -72,6 +72,8 @@ export async function placeCalls(port: number, load) {
     completed: total('SuccessfulCall'),
     lost: calls - total('SuccessfulCall'),
     retransmissions: total('Retransmissions'),
+    /** Answered later than T1, as the scenario's `ResponseTimeRepartition` counts them. */
+    slow: Number(Object.entries(seconds.at(-1)).find(([name]) => name.endsWith('_>=500'))?.[1]),
     elapsedSeconds: (performance.now() - startedAtMs) / 1000,
     seconds,
     log: sipp.log,

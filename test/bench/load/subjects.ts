@@ -17,7 +17,7 @@ export async function startIms911({ site = {}, nodeArgs = [] } = {}) {
   const siteDir = writeTestSite({ esinetPort: answererPort, bgcfPort: answererPort, ...site });
   const serve = await spawnServe({ siteDir, warmUp: true, keepOutput: false, nodeArgs: [...NODE_FLAGS, ...nodeArgs] });
   process.once('exit', () => serve.stop());
-  return { ...serve, port: serve.sip.port, answererPort, cpuMs: () => cpuMs(serve.pid) };
+  return { ...serve, name: 'ims911', port: serve.sip.port, answererPort, cpuMs: () => cpuMs(serve.pid) };
 }
 
 /** A stateful proxy, and the LoST server that it asks about each call. */
@@ -36,6 +36,7 @@ export async function startKamailio() {
   ]);
   await Promise.all([lost.listening('tcp', lostPort), proxy.listening('udp', port)]);
   return {
+    name: 'Kamailio',
     port,
     answererPort,
     cpuMs: () => cpuMs(proxy.pid) + cpuMs(lost.pid),
