@@ -22,7 +22,7 @@ const CALLS_PER_BATCH = 32;
  * wait behind a flood, so several turns in a row may go to reading alone.
  */
 const DATAGRAMS_PER_TURN = 32;
-const MAX_READING_TURNS = 32;
+const MAX_READING_TURNS = 256;
 /** A burst or a slow start is ridden out, since the peer may have nowhere else to send the call. */
 const OVERLOAD_WAIT_MS = 4000;
 /** In overload, the backlog that all peers share equally: enough to keep us busy between a peer's bursts. */

@@ -4,7 +4,9 @@ import { isIPv6 } from 'node:net';
 import type { HostPort, Peer } from '../../shared/sip/endpoint.ts';
 import { describePeer } from '../../shared/sip/wire.ts';
 import { describeError } from '../../shared/telemetry/telemetry.ts';
+import type { Clock } from '../../shared/time/clock.ts';
 import { isLoopback, plainAddress } from './addresses.ts';
+import { HAS_LANES, Lanes } from './lanes.ts';
 
 /** Room for a burst while the process is busy. The kernel may grant less. */
 const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
@@ -26,12 +28,17 @@ export class Datagrams {
   readonly #socket: Socket;
   /** For next hops of the other IP version. Their responses find it by `rport`. */
   #otherFamily: Socket | undefined;
+  readonly #lanes: Lanes;
   readonly #outgoing: Outgoing[] = [];
   #closed = false;
 
-  constructor(bind: HostPort) {
+  /** The caller holds the same TCP port, which keeps a second gateway from sharing this one. */
+  constructor(bind: HostPort, clock: Clock) {
+    const open = () => this.#open(isIPv6(bind.host), HAS_LANES);
     this.#bind = bind;
-    this.#socket = this.#open(isIPv6(bind.host));
+    this.#socket = open();
+    this.#lanes = new Lanes(bind, clock, open);
+    if (HAS_LANES) this.#socket.on('message', (_bytes, { address, port }) => this.#lanes.count(address, port));
   }
 
   async listen(): Promise<void> {
@@ -48,6 +55,7 @@ export class Datagrams {
     if (this.#closed) return;
     this.#sendAll();
     this.#closed = true;
+    this.#lanes.close();
     const sockets = this.#otherFamily ? [this.#socket, this.#otherFamily] : [this.#socket];
     await Promise.all(sockets.map((socket) => new Promise<void>((resolve) => socket.close(resolve))));
   }
@@ -78,9 +86,10 @@ export class Datagrams {
     return this.#otherFamily;
   }
 
-  #open(six: boolean): Socket {
+  #open(six: boolean, reusePort = false): Socket {
     const socket = createSocket({
       type: six ? 'udp6' : 'udp4',
+      reusePort,
       recvBufferSize: RECEIVE_BUFFER_BYTES,
       // Addresses are numeric already, and the default look-up would put off each send by a tick.
       lookup: (address, _options, callback) => callback(null, address, six ? 6 : 4),

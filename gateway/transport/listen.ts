@@ -57,7 +57,7 @@ export async function listenSip(
   const secureOptions = contextOptions(tls);
   const host = await numericHost(options.bind.host);
   const secure = tls.bind && (await openTlsServer(tls.bind, tls, maxConnections));
-  const { server, datagrams, port } = await openPlainPort({ host, port: options.bind.port }).catch((error) => {
+  const { server, datagrams, port } = await openPlainPort({ host, port: options.bind.port }, clock).catch((error) => {
     secure?.server.close();
     throw error;
   });
@@ -134,11 +134,14 @@ async function numericHost(host: string): Promise<string> {
   return host === 'localhost' ? '127.0.0.1' : (await lookup(host)).address;
 }
 
-async function openPlainPort(bind: HostPort): Promise<{ server: Server; datagrams: Datagrams; port: number }> {
+async function openPlainPort(
+  bind: HostPort,
+  clock: Clock,
+): Promise<{ server: Server; datagrams: Datagrams; port: number }> {
   for (let tries = 1; ; tries++) {
     const server = createServer((socket) => socket.destroy());
     const port = await listen(server, bind, 'TCP');
-    const datagrams = new Datagrams({ host: bind.host, port });
+    const datagrams = new Datagrams({ host: bind.host, port }, clock);
     try {
       await datagrams.listen();
       return { server, datagrams, port };

@@ -7,13 +7,13 @@
 import assert from 'node:assert/strict';
 import { generateKeyPairSync } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
-import { median, numberFlags, printVerdicts, rounded } from './load/figures.ts';
+import { median, printVerdicts, readFlags, rounded } from './load/figures.ts';
 import { highestCleanRates, inviteTimes, run } from './load/measures.ts';
 import { describeMachine, memoryMb } from './load/processes.ts';
 import { ANSWERER, edited } from './load/sipp.ts';
 import { startIms911, startKamailio } from './load/subjects.ts';
 
-const { seconds, rounds } = numberFlags({ seconds: 8, rounds: 3 });
+const { seconds, rounds } = readFlags({ seconds: 8, rounds: 3 });
 const STEADY = { rate: 500, calls: 500 * seconds };
 const CALLS_IN_PROGRESS = 20_000;
 

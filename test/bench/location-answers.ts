@@ -19,14 +19,14 @@ import { seededNumbers } from '../support/manual-clock.ts';
 import { loadTestSite, testRoutes } from '../support/site.ts';
 import { fix, intercepted, NORTH_ESRD } from '../support/stored-calls.ts';
 import { spawnServe } from '../support/system.ts';
-import { numberFlags, percentiles } from './load/figures.ts';
+import { percentiles, readFlags } from './load/figures.ts';
 import { describeMachine } from './load/processes.ts';
 import { NODE_FLAGS } from './load/subjects.ts';
 
 const MUST_P99_MS = 50;
 const HELD_REQUEST = '<locationRequest xmlns="urn:ietf:params:xml:ns:geopriv:held"/>';
 
-const { calls: callCount, rate, seconds } = numberFlags({ calls: 10_000, rate: 100, seconds: 15 });
+const { calls: callCount, rate, seconds } = readFlags({ calls: 10_000, rate: 100, seconds: 15 });
 const poolSize = Math.ceil(callCount / 5);
 const keyedCount = Math.floor(poolSize * 0.95);
 

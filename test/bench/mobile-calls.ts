@@ -6,12 +6,12 @@
 import assert from 'node:assert/strict';
 import { setTimeout } from 'node:timers/promises';
 import { cpuMs } from '../support/programs.ts';
-import { numberFlags, rounded } from './load/figures.ts';
+import { readFlags, rounded } from './load/figures.ts';
 import { inviteTimes } from './load/measures.ts';
 import { startMobileNetwork } from './load/mobile.ts';
 import { childrenOf, describeMachine } from './load/processes.ts';
 
-const { rate, seconds } = numberFlags({ rate: 10, seconds: 10 });
+const { rate, seconds } = readFlags({ rate: 10, seconds: 10 });
 const calls = rate * seconds;
 /** For the queues to empty. */
 const SETTLE_MS = 2000;

@@ -2,18 +2,19 @@
  * One peer floods `ims911 serve` at five times its highest clean rate. Meanwhile calls that were up before the flood
  * hang up, and a second peer goes on calling.
  *
- *   npm run bench:overload -- [--rate HIGHEST_CLEAN_RATE] [--times 5] [--seconds 10]
+ *   npm run bench:overload -- [--rate HIGHEST_CLEAN_RATE] [--times 5] [--seconds 10] [--tcp]
  */
 import { setTimeout } from 'node:timers/promises';
-import { numberFlags, percentiles, printVerdicts, rounded } from './load/figures.ts';
+import { percentiles, printVerdicts, readFlags, rounded } from './load/figures.ts';
 import { highestCleanRates, run } from './load/measures.ts';
 import { describeMachine, droppedDatagrams, memoryMb } from './load/processes.ts';
 import { CALLER, edited, msBetween, placeCalls, stamp, startAnswerer } from './load/sipp.ts';
 import { startIms911 } from './load/subjects.ts';
 
-const { times, seconds, ...given } = numberFlags({ rate: 0, times: 5, seconds: 10 });
+const { times, seconds, ...given } = readFlags({ rate: 0, times: 5, seconds: 10, tcp: false });
+const transport = given.tcp ? 'tcp' : 'udp';
 const QUIET_RATE = 20;
-const HELD = { rate: 500, calls: 500, holdMs: 2000 + (seconds * 1000) / 2 };
+const HELD = { transport, rate: 500, calls: 500, holdMs: 2000 + (seconds * 1000) / 2 };
 /** Later than T1, a P-CSCF would have sent its INVITE again. */
 const PROMPT_MS = 500;
 
@@ -39,25 +40,31 @@ function takingRefusals(scenario: string) {
 }
 
 console.log(describeMachine());
-const subject = await startIms911();
-await run(subject, { rate: 1000, calls: 10_000 });
-const cleanRate = given.rate || (await highestCleanRates([subject], 8))[0];
-const flood = { rate: cleanRate * times, calls: Math.round(cleanRate * times * seconds) };
+const subject = await startIms911({ site: { transport } });
+await run(subject, { transport, rate: 1000, calls: 10_000 });
+const cleanRate = given.rate || (await highestCleanRates([subject], 8, transport))[0];
+const flood = { transport, rate: cleanRate * times, calls: Math.round(cleanRate * times * seconds) };
 console.log(`Flooding at ${flood.rate} calls/s for ${seconds} s`);
 
-const answerer = await startAnswerer(subject.answererPort);
+const answerer = await startAnswerer(subject.answererPort, { transport });
 const stamped = edited(CALLER, '<send ', `${stamp('sent')}<send `);
 const holding = placeCalls(subject.port, HELD);
 await setTimeout(2000);
-const [flooder, quiet, held] = await Promise.all([
+const [flooder, quiet, held, dropped] = await Promise.all([
   placeCalls(subject.port, { ...flood, scenario: takingRefusals(stamped) }),
-  placeCalls(subject.port, { rate: QUIET_RATE, calls: QUIET_RATE * seconds, scenario: takingRefusals(stamped) }),
+  placeCalls(subject.port, {
+    transport,
+    rate: QUIET_RATE,
+    calls: QUIET_RATE * seconds,
+    scenario: takingRefusals(stamped),
+  }),
   holding,
+  // Before the flood's lane is closed, and its count with it.
+  setTimeout((seconds + 3) * 1000).then(() => droppedDatagrams(subject.port)),
 ]);
 await answerer.stop();
-const dropped = droppedDatagrams(subject.port);
 const { peak } = memoryMb(subject.pid);
-const after = await run(subject, { rate: 500, calls: 2000 });
+const after = await run(subject, { transport, rate: 500, calls: 2000 });
 await subject.stop();
 
 const floodLog = flooder.log();
@@ -72,7 +79,8 @@ const neither = flood.calls - callsMs.length - refusalsMs.length;
 const refusalP99Ms = percentiles(refusalsMs)['p99 ms'];
 
 console.log(
-  `SIPp offered ${Math.round(sentAt.length / floodSeconds)} calls/s. The kernel dropped ${dropped} datagrams.`,
+  `SIPp offered ${Math.round(sentAt.length / floodSeconds)} calls/s. ` +
+    `The kernel dropped ${dropped.lanes} of its datagrams, and ${dropped.shared} that were anyone's.`,
 );
 console.log(`The gateway's resident memory reached ${peak} MB. From INVITE to the 503, or to the end of the call:`);
 console.table({

@@ -4,12 +4,12 @@
  *   npm run bench:soak -- [--calls 200000] [--rate 850]
  */
 import { setTimeout } from 'node:timers/promises';
-import { numberFlags, printVerdicts } from './load/figures.ts';
+import { printVerdicts, readFlags } from './load/figures.ts';
 import { startMobileNetwork } from './load/mobile.ts';
 import { describeMachine, memoryMb } from './load/processes.ts';
 import { placeCalls, startAnswerer } from './load/sipp.ts';
 
-const { calls, rate } = numberFlags({ calls: 200_000, rate: 850 });
+const { calls, rate } = readFlags({ calls: 200_000, rate: 850 });
 const MOBILE_SHARE = 0.001;
 const WARM_UP_CALLS = 5000;
 /** Transactions linger for 32 s, and ended dialogs until the sweep after that. */

@@ -1,11 +1,12 @@
 import { parseArgs } from 'node:util';
 
-/** The script's flags, each a number with a default. */
-export function numberFlags(defaults: Record<string, number>) {
-  const options = Object.fromEntries(Object.keys(defaults).map((name) => [name, { type: 'string' }]));
+/** The script's flags: numbers with their defaults, and switches, whose default is false. */
+export function readFlags(defaults: Record<string, number | false>) {
+  const typeOf = (name: string) => (defaults[name] === false ? 'boolean' : 'string');
+  const options = Object.fromEntries(Object.keys(defaults).map((name) => [name, { type: typeOf(name) }]));
   const given = Object.entries(parseArgs({ options }).values).map(([name, text]) => {
     if (!(Number(text) > 0)) throw new Error(`--${name} must be a number above 0, not ${text}`);
-    return [name, Number(text)];
+    return [name, text === true || Number(text)];
   });
   return { ...defaults, ...Object.fromEntries(given) };
 }

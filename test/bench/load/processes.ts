@@ -49,17 +49,15 @@ export function childrenOf(pid: number) {
   return readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).map(Number);
 }
 
-/** Datagrams that the kernel threw away because this port's buffer was full. */
+/** Datagrams that the kernel threw away for want of room, from the port's shared socket and from its lanes. */
 export function droppedDatagrams(port: number) {
-  const address = ` 0100007F:${port.toString(16).toUpperCase().padStart(4, '0')} 00000000:0000`;
-  const rows = readFileSync('/proc/net/udp', 'utf8').split('\n');
-  return Number(
-    rows
-      .find((row) => row.includes(address))
-      .trim()
-      .split(/\s+/)
-      .at(-1),
-  );
+  const local = `0100007F:${port.toString(16).toUpperCase().padStart(4, '0')}`;
+  const dropped = { shared: 0, lanes: 0 };
+  for (const row of readFileSync('/proc/net/udp', 'utf8').split('\n')) {
+    const [, own, remote, ...rest] = row.trim().split(/\s+/);
+    if (own === local) dropped[remote === '00000000:0000' ? 'shared' : 'lanes'] += Number(rest.at(-1));
+  }
+  return dropped;
 }
 
 export function describeMachine() {

@@ -26,7 +26,8 @@ export function edited(scenario: string, old: string | RegExp, replacement: stri
 
 async function startSipp(scenario: string, transport: string, port: number, args: (string | number)[]) {
   const folder = scratchFolder();
-  writeFileSync(join(folder, 'scenario.xml'), scenario);
+  const reachable = transport === 'tcp' ? edited(scenario, /(?<=Contact: <[^>]*)>/, ';transport=tcp>') : scenario;
+  writeFileSync(join(folder, 'scenario.xml'), reachable);
   // biome-ignore format: flags in pairs
   const program = await launch('sipp', [
     '-sf', 'scenario.xml', '-t', transport === 'tcp' ? 't1' : 'u1', '-i', '127.0.0.1', '-p', port,

@@ -94,7 +94,7 @@ test('a gateway that has stalled refuses new calls once the oldest has waited fo
 
 test('while the socket is backed up, most turns go to reading it, but calls are still served', () => {
   const { clock, offer, served } = startControl();
-  for (let ms = 0; ms < 66; ms++) {
+  for (let ms = 0; ms < 2 * 257; ms++) {
     for (let count = 0; count < 32; count++) offer(1);
     clock.advance(1);
   }
