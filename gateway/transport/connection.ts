@@ -15,6 +15,7 @@ export const IDLE_TIMEOUT_MS = 30 * 60_000;
 export const KEEP_ALIVE_INTERVAL_MS = 60_000;
 /** A peer that leaves this much unread is cut off. */
 const MAX_UNSENT_BYTES = 4 * 1024 * 1024;
+const BATCH_BYTES = 64 * 1024;
 const CLOSING_TIMEOUT_MS = 2000;
 
 /** Bytes to send, whose sender may want to hear if the connection breaks. */
@@ -91,6 +92,7 @@ export class Connection {
     this.#closed = true;
     this.#cancelDeadline?.();
     this.#cancelTick?.();
+    this.#flush();
     this.#socket.destroy();
     this.#listener.onClosed(this);
     for (const parcel of this.#parcels) parcel.onFailure?.(why);
@@ -107,10 +109,20 @@ export class Connection {
     }
   }
 
+  /** What a turn of the event loop writes leaves together: under load, a system call costs more than a 503 does. */
   #write(bytes: Buffer | string): void {
-    if (this.#socket.writableLength > MAX_UNSENT_BYTES) this.#socket.destroy(new Error('the peer is not reading'));
-    else if (this.#socket.writable) this.#socket.write(bytes);
+    const socket = this.#socket;
+    if (socket.writableLength > MAX_UNSENT_BYTES) socket.destroy(new Error('the peer is not reading'));
+    if (!socket.writable) return;
+    if (!socket.writableCorked) {
+      socket.cork();
+      setImmediate(this.#flush);
+    }
+    socket.write(bytes);
+    if (socket.writableLength > BATCH_BYTES) this.#flush();
   }
+
+  readonly #flush = (): void => this.#socket.uncork();
 
   #read(chunk: Buffer): void {
     const wasMidMessage = this.#framer.midMessage;
