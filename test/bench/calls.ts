@@ -86,7 +86,7 @@ const warm = await warmCpuMs(subjects);
 console.log('INVITE in to out, p99, ms');
 const p99Ms = await inTurns(subjects, async (subject) => (await inviteTimes(subject, STEADY))['p99 ms']);
 console.log('Highest clean rate');
-const rates = await highestCleanRates(subjects, seconds);
+const rates = await highestCleanRates(subjects, { seconds });
 await Promise.all(subjects.map((subject) => subject.stop()));
 console.log('CPU a call with and without signing, ms');
 const signingMs = await signingCpuMs();

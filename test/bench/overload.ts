@@ -1,17 +1,17 @@
 /**
- * One peer floods `ims911 serve` at five times its highest clean rate. Meanwhile calls that were up before the flood
- * hang up, and a second peer goes on calling.
+ * One peer floods `ims911 serve`, or with --task the deployed gateway, at five times its highest clean rate. Meanwhile
+ * calls that were up before the flood hang up, and a second peer goes on calling.
  *
- *   npm run bench:overload -- [--rate HIGHEST_CLEAN_RATE] [--times 5] [--seconds 10] [--tcp]
+ *   npm run bench:overload -- [--rate HIGHEST_CLEAN_RATE] [--times 5] [--seconds 10] [--tcp] [--task]
  */
 import { setTimeout } from 'node:timers/promises';
 import { percentiles, printVerdicts, readFlags, rounded } from './load/figures.ts';
 import { highestCleanRates, run } from './load/measures.ts';
 import { describeMachine, droppedDatagrams, memoryMb } from './load/processes.ts';
 import { CALLER, edited, msBetween, placeCalls, stamp, startAnswerer } from './load/sipp.ts';
-import { startIms911 } from './load/subjects.ts';
+import { startIms911, startTask } from './load/subjects.ts';
 
-const { times, seconds, ...given } = readFlags({ rate: 0, times: 5, seconds: 10, tcp: false });
+const { times, seconds, ...given } = readFlags({ rate: 0, times: 5, seconds: 10, tcp: false, task: false });
 const transport = given.tcp ? 'tcp' : 'udp';
 const QUIET_RATE = 20;
 const HELD = { transport, rate: 500, calls: 500, holdMs: 2000 + (seconds * 1000) / 2 };
@@ -40,19 +40,20 @@ function takingRefusals(scenario: string) {
 }
 
 console.log(describeMachine());
-const subject = await startIms911({ site: { transport } });
-await run(subject, { transport, rate: 1000, calls: 10_000 });
-const cleanRate = given.rate || (await highestCleanRates([subject], 8, transport))[0];
+const subject = await (given.task ? startTask : startIms911)({ site: { transport } });
+await run(subject, { transport, rate: 500, calls: 10_000 });
+const cleanRate =
+  given.rate || (await highestCleanRates([subject], { seconds: 8, transport, step: given.task ? 50 : 250 }))[0];
 const flood = { transport, rate: cleanRate * times, calls: Math.round(cleanRate * times * seconds) };
 console.log(`Flooding at ${flood.rate} calls/s for ${seconds} s`);
 
 const answerer = await startAnswerer(subject.answererPort, { transport });
 const stamped = edited(CALLER, '<send ', `${stamp('sent')}<send `);
-const holding = placeCalls(subject.port, HELD);
+const holding = placeCalls(subject, HELD);
 await setTimeout(2000);
 const [flooder, quiet, held, dropped] = await Promise.all([
-  placeCalls(subject.port, { ...flood, scenario: takingRefusals(stamped) }),
-  placeCalls(subject.port, {
+  placeCalls(subject, { ...flood, scenario: takingRefusals(stamped) }),
+  placeCalls(subject, {
     transport,
     rate: QUIET_RATE,
     calls: QUIET_RATE * seconds,
@@ -60,7 +61,7 @@ const [flooder, quiet, held, dropped] = await Promise.all([
   }),
   holding,
   // Before the flood's lane is closed, and its count with it.
-  setTimeout((seconds + 3) * 1000).then(() => droppedDatagrams(subject.port)),
+  setTimeout((seconds + 3) * 1000).then(() => droppedDatagrams(subject)),
 ]);
 await answerer.stop();
 const { peak } = memoryMb(subject.pid);

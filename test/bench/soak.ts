@@ -22,8 +22,8 @@ const answerer = await startAnswerer(subject.answererPort);
 async function stateAfter(count: number) {
   const mobile = Math.ceil(count * MOBILE_SHARE);
   const runs = await Promise.all([
-    placeCalls(subject.port, { rate, calls: count - mobile }),
-    placeCalls(subject.port, {
+    placeCalls(subject, { rate, calls: count - mobile }),
+    placeCalls(subject, {
       ...subject.callsTo('selective router'),
       rate: rate * MOBILE_SHARE,
       calls: mobile,

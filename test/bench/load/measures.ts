@@ -3,7 +3,6 @@ import { setTimeout } from 'node:timers/promises';
 import { percentiles, rounded } from './figures.ts';
 import { ANSWERER, CALLER, edited, msBetween, placeCalls, stamp, startAnswerer } from './sipp.ts';
 
-const RATE_STEP = 250;
 /** A run that ends later than this was not offered its rate: SIPp itself fell behind. */
 const LATEST_END_SECONDS = 0.75;
 
@@ -11,7 +10,7 @@ const LATEST_END_SECONDS = 0.75;
 export async function run(subject, load, answererScenario = ANSWERER) {
   const answerer = await startAnswerer(subject.answererPort, { scenario: answererScenario, transport: load.transport });
   const cpuBeforeMs = subject.cpuMs();
-  const placed = await placeCalls(subject.port, load);
+  const placed = await placeCalls(subject, load);
   const cpuMsPerCall = rounded((subject.cpuMs() - cpuBeforeMs) / load.calls);
   await answerer.stop();
   return {
@@ -43,10 +42,10 @@ async function isClean(subject, rate: number, seconds: number, transport: string
 }
 
 /** The subjects climb in turn. Each stops at a rate that it fails twice, since on shared cores anything may fail once. */
-export async function highestCleanRates(subjects, seconds: number, transport = 'udp') {
+export async function highestCleanRates(subjects, { seconds, transport = 'udp', step = 250 }) {
   const highest = new Map(subjects.map((subject) => [subject, 0]));
   const climbing = new Set(subjects);
-  for (let rate = 500; climbing.size > 0; rate += RATE_STEP) {
+  for (let rate = 500; climbing.size > 0; rate += step) {
     for (const subject of climbing) {
       const attempt = () => isClean(subject, rate, seconds, transport);
       if ((await attempt()) || (await attempt())) highest.set(subject, rate);

@@ -50,8 +50,9 @@ export function childrenOf(pid: number) {
 }
 
 /** Datagrams that the kernel threw away for want of room, from the port's shared socket and from its lanes. */
-export function droppedDatagrams(port: number) {
-  const local = `0100007F:${port.toString(16).toUpperCase().padStart(4, '0')}`;
+export function droppedDatagrams({ host = '127.0.0.1', port }) {
+  const address = Buffer.from(host.split('.').reverse().map(Number)).toString('hex');
+  const local = `${address}:${port.toString(16).padStart(4, '0')}`.toUpperCase();
   const dropped = { shared: 0, lanes: 0 };
   for (const row of readFileSync('/proc/net/udp', 'utf8').split('\n')) {
     const [, own, remote, ...rest] = row.trim().split(/\s+/);

@@ -54,7 +54,7 @@ export async function startAnswerer(port: number, { scenario = ANSWERER, transpo
 }
 
 /** Resolves when the last call is over. `fields` gives a call's `[field0]`. */
-export async function placeCalls(port: number, load) {
+export async function placeCalls({ host = '127.0.0.1', port }, load) {
   const { rate, calls, holdMs = 0, scenario = CALLER, transport = 'udp', fields = anyPoint, args = [] } = load;
   const inputs = join(scratchFolder(), 'inputs.csv');
   writeFileSync(inputs, `SEQUENTIAL\n${Array.from({ length: calls }, (_, call) => `${fields(call)};\n`).join('')}`);
@@ -62,7 +62,7 @@ export async function placeCalls(port: number, load) {
   // biome-ignore format: flags in pairs
   const sipp = await startSipp(scenario, transport, await freePort(), [
     '-inf', inputs, '-r', rate, '-m', calls, '-l', calls, '-d', holdMs,
-    '-timeout', limitSeconds, '-timeout_error', ...args, `127.0.0.1:${port}`,
+    '-timeout', limitSeconds, '-timeout_error', ...args, `${host}:${port}`,
   ]);
   const startedAtMs = performance.now();
   await sipp.exited;

@@ -1,7 +1,9 @@
-/** The two things that are measured. Each routes every call to its `answererPort`. */
+/** What is measured. Each routes every call to its `answererPort`. */
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import manifest from '../../../package.json' with { type: 'json' };
+import { startGatewayTask } from '../../interop/faults/gateway-task.ts';
+import { startEmbeddedAws } from '../../support/embedded-aws.ts';
 import { cpuMs, freePort } from '../../support/programs.ts';
 import { scratchFolder, writeTestSite } from '../../support/site.ts';
 import { spawnServe } from '../../support/system.ts';
@@ -18,6 +20,17 @@ export async function startIms911({ site = {}, nodeArgs = [] } = {}) {
   const serve = await spawnServe({ siteDir, warmUp: true, keepOutput: false, nodeArgs: [...NODE_FLAGS, ...nodeArgs] });
   process.once('exit', () => serve.stop());
   return { ...serve, name: 'ims911', port: serve.sip.port, answererPort, cpuMs: () => cpuMs(serve.pid) };
+}
+
+/** The gateway as it is deployed, which invokes `route` through the AWS SDK. This process stands where Lambda would. */
+export async function startTask({ site = {} } = {}) {
+  const [answererPort, parts] = [await freePort(), new AsyncDisposableStack()];
+  const siteDir = writeTestSite({ esinetPort: answererPort, bgcfPort: answererPort, ...site });
+  const { dynamodbUrl, sqsUrl } = parts.adopt(await startEmbeddedAws(), (aws) => aws.close());
+  const { sip, pid } = await startGatewayTask({ siteDir, dynamodbUrl, sqsUrl }, parts);
+  const stop = () => parts.disposeAsync();
+  process.once('exit', () => parts.disposed || process.kill(pid, 'SIGKILL'));
+  return { name: 'the task', ...sip, pid, answererPort, cpuMs: () => cpuMs(pid), stop };
 }
 
 /** A stateful proxy, and the LoST server that it asks about each call. */

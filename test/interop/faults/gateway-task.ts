@@ -4,11 +4,11 @@ import { randomBytes, randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { copyFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { bundlePrograms, PROGRAM_FILE } from '../../../infra/release/bundle.ts';
 import { PORTS, QUEUE_VARIABLES, SNAPSHOT_FILE } from '../../../shared/deployment/environment.ts';
 import { loadSite } from '../../../shared/site/load.ts';
 import { startFaultProxy } from '../../faults/fault-proxy.ts';
-import { eventually } from '../../faults/neighbours.ts';
 import { testAuthority } from '../../support/certificates.ts';
 import { startScriptedHttp } from '../../support/scripted-http.ts';
 import { scratchFolder } from '../../support/site.ts';
@@ -77,10 +77,18 @@ export async function startGatewayTask({ siteDir, dynamodbUrl, sqsUrl }, parts: 
   task.stdout.on('data', (bytes) => {
     log += bytes;
   });
-  await eventually(() => {
-    if (!log.includes('The gateway is ready')) throw new Error(`The gateway has not started: ${log}`);
-  }, 60_000);
+  while (!log.includes('The gateway is ready')) {
+    if (task.exitCode !== null) throw new Error(`The gateway did not start: ${log}`);
+    await setTimeout(50);
+  }
 
   const { httpUrl } = functions;
-  return { sip: { host, port: PORTS.sip }, lrf: { host, port: PORTS.lrf }, httpUrl, lambda, log: () => log };
+  return {
+    sip: { host, port: PORTS.sip },
+    lrf: { host, port: PORTS.lrf },
+    httpUrl,
+    lambda,
+    pid: task.pid,
+    log: () => log,
+  };
 }
