@@ -3,9 +3,7 @@ import { PROBE_HOST } from '../shared/deployment/probe-call.ts';
 import type { Position } from '../shared/location/location.ts';
 import { PIDF_CONTENT_TYPE, writePidf } from '../shared/location/write-pidf.ts';
 import { SOS } from '../shared/routing/emergency.ts';
-import { parseAddress } from '../shared/sip/address.ts';
 import type { HostPort } from '../shared/sip/endpoint.ts';
-import { header, headerValues } from '../shared/sip/headers.ts';
 import type { SipRequest, SipResponse } from '../shared/sip/message.ts';
 import { makeRequest } from '../shared/sip/request.ts';
 import { responseTo } from '../shared/sip/response.ts';
@@ -49,13 +47,4 @@ export function answerTo(request: SipRequest, { host, port }: HostPort): SipResp
     headers: [...recordRoutes, ['Contact', `<sip:psap@${host}:${port}>`], ['Content-Type', 'application/sdp']],
     body: Buffer.from(SDP),
   });
-}
-
-export function inDialog(method: string, answer: SipResponse): SipRequest {
-  const routes = headerValues(answer, 'record-route').reverse();
-  return makeRequest(method, parseAddress(header(answer, 'contact') ?? '')?.uri ?? '', [
-    ...routes.map((route) => ['Route', route] as const),
-    ...['From', 'To', 'Call-ID'].map((name) => [name, header(answer, name) ?? ''] as const),
-    ['CSeq', `${method === 'ACK' ? 1 : 2} ${method}`],
-  ]);
 }

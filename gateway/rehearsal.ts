@@ -12,12 +12,13 @@ import { prependHeader } from '../shared/sip/headers.ts';
 import { cseqOf } from '../shared/sip/identifiers.ts';
 import type { SipRequest } from '../shared/sip/message.ts';
 import { parseMessage } from '../shared/sip/parse.ts';
+import { inDialog } from '../shared/sip/request.ts';
 import { MAGIC_COOKIE } from '../shared/sip/via.ts';
 import { writeMessage } from '../shared/sip/write.ts';
 import { describeError } from '../shared/telemetry/telemetry.ts';
 import { type Gateway, startGateway } from './gateway.ts';
 import type { GatewayOptions } from './options.ts';
-import { answerTo, inDialog, madeUpCall } from './rehearsal-script.ts';
+import { answerTo, madeUpCall } from './rehearsal-script.ts';
 
 /** Parts like the real ones that reach nobody. The closer they are, the more of the compiled code is kept. */
 export type Understudies = Partial<Pick<GatewayOptions, 'telemetry' | 'invokeRoute' | 'hooks' | 'observe'>>;
@@ -65,7 +66,7 @@ export async function rehearse(
     } else if (message.status >= 300) over.resolve();
     else if (message.status < 200) return;
     else if (cseqOf(message)?.method === 'INVITE')
-      for (const method of ['ACK', 'BYE']) send(inDialog(method, message), port);
+      for (const request of [inDialog('ACK', 1, message), inDialog('BYE', 2, message)]) send(request, port);
     else if (++completed < calls) send(madeUpCall(place, own, port, random), port);
     else over.resolve();
   }

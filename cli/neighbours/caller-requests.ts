@@ -3,12 +3,11 @@ import type { CellIdentity } from '../../shared/location/cell.ts';
 import type { Location } from '../../shared/location/location.ts';
 import { PIDF_CONTENT_TYPE, writePidf } from '../../shared/location/write-pidf.ts';
 import { formatCellIdentity } from '../../shared/routing/access.ts';
-import { parseAddress } from '../../shared/sip/address.ts';
 import type { HostPort } from '../../shared/sip/endpoint.ts';
-import { header, headerValues, withBody, withHeader } from '../../shared/sip/headers.ts';
+import { withBody, withHeader } from '../../shared/sip/headers.ts';
 import type { SipRequest, SipResponse } from '../../shared/sip/message.ts';
 import { appendParts } from '../../shared/sip/multipart.ts';
-import { type HeaderPair, makeRequest } from '../../shared/sip/request.ts';
+import { type HeaderPair, inDialog, makeRequest } from '../../shared/sip/request.ts';
 import { formatHostPort } from '../../shared/sip/uri.ts';
 
 export type Medium = 'audio' | 'text' | 'video';
@@ -71,16 +70,6 @@ export function invite(handset: Handset, sequence: number): SipRequest {
 export function locationUpdate(handset: Handset, sequence: number, answer: SipResponse): SipRequest {
   const update = withHeader(inDialog('UPDATE', sequence, answer), 'Contact', contact(handset, gruu(handset)));
   return withLocation(withAccess(update, handset), handset);
-}
-
-/** A request in the dialog that `answer` made (RFC 3261 12.2.1.1). */
-export function inDialog(method: string, sequence: number, answer: SipResponse): SipRequest {
-  const routes = headerValues(answer, 'record-route').reverse();
-  return makeRequest(method, parseAddress(header(answer, 'contact') ?? '')?.uri ?? '', [
-    ...routes.map((route): HeaderPair => ['Route', route]),
-    ...['From', 'To', 'Call-ID'].map((name): HeaderPair => [name, header(answer, name) ?? '']),
-    ['CSeq', `${sequence} ${method}`],
-  ]);
 }
 
 function contact({ self, transport, imei }: Handset, parameters = ''): string {

@@ -5,20 +5,14 @@ import type { HostPort, ServerTransaction } from '../../shared/sip/endpoint.ts';
 import { header, headerValues } from '../../shared/sip/headers.ts';
 import { callIdOf, tagOf } from '../../shared/sip/identifiers.ts';
 import type { SipMessage, SipRequest, SipResponse } from '../../shared/sip/message.ts';
+import { inDialog } from '../../shared/sip/request.ts';
 import { responseTo } from '../../shared/sip/response.ts';
 import { formatHostPort } from '../../shared/sip/uri.ts';
 import type { Telemetry } from '../../shared/telemetry/telemetry.ts';
 import { systemClock } from '../../shared/time/clock.ts';
 import { systemRandom } from '../../shared/time/random.ts';
 import { printable } from '../terminal-text.ts';
-import {
-  type CallDetails,
-  type Handset,
-  inDialog,
-  invite,
-  knowsItIsAnEmergency,
-  locationUpdate,
-} from './caller-requests.ts';
+import { type CallDetails, type Handset, invite, knowsItIsAnEmergency, locationUpdate } from './caller-requests.ts';
 
 export type { CallDetails };
 
