@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { reachableAddress } from '../../gateway/transport/addresses.ts';
+import { isLoopback, reachableAddress } from '../../gateway/transport/addresses.ts';
 import type { CellIdentity } from '../../shared/location/cell.ts';
 import type { CivicAddress, Position } from '../../shared/location/location.ts';
 import { parseAddress } from '../../shared/sip/address.ts';
@@ -11,7 +11,6 @@ import { formatHostPort } from '../../shared/sip/uri.ts';
 import { type Answerer, startAnswerer } from '../neighbours/answerer.ts';
 import { type Caller, type PlacedCall, startCaller } from '../neighbours/caller.ts';
 import type { CallDetails, Medium } from '../neighbours/caller-requests.ts';
-import { isLoopback } from '../runtime/listen.ts';
 import { localTelemetry } from '../runtime/local-telemetry.ts';
 import { printable } from '../terminal-text.ts';
 import { ladderHeading, ladderRung } from './ladder.ts';

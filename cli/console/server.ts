@@ -1,8 +1,9 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { isLoopback } from '../../gateway/transport/addresses.ts';
 import type { HostPort } from '../../shared/sip/endpoint.ts';
 import { formatHostPort } from '../../shared/sip/uri.ts';
 import { describeError } from '../../shared/telemetry/telemetry.ts';
-import { isLoopback, LOOPBACK, listen } from '../runtime/listen.ts';
+import { LOOPBACK, listen } from '../runtime/listen.ts';
 import type { ConsoleApi, ConsoleSources } from './api.ts';
 import { Refusal } from './refusal.ts';
 

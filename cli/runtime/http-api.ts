@@ -4,11 +4,12 @@ import { TLSSocket } from 'node:tls';
 import type { APIGatewayProxyEventV2, APIGatewayProxyStructuredResultV2 } from 'aws-lambda';
 import type { FunctionName } from '../../functions/catalog.ts';
 import { MAX_BODY_BYTES } from '../../functions/http.ts';
+import { isLoopback } from '../../gateway/transport/addresses.ts';
 import type { HostPort } from '../../shared/sip/endpoint.ts';
 import { formatHostPort } from '../../shared/sip/uri.ts';
 import { describeError, type Telemetry } from '../../shared/telemetry/telemetry.ts';
 import { routeRequest } from './http-event.ts';
-import { isLoopback, listen } from './listen.ts';
+import { listen } from './listen.ts';
 
 /** In PEM. `ca` holds the authorities that clients' certificates must chain to. */
 export interface TlsFiles {

@@ -1,13 +1,9 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { type AddressInfo, BlockList, createServer, isIP, isIPv6, type Server } from 'node:net';
+import { type AddressInfo, createServer, type Server } from 'node:net';
 import type { HostPort } from '../../shared/sip/endpoint.ts';
 
 export const LOOPBACK = '127.0.0.1';
-
-const loopbackRanges = new BlockList();
-loopbackRanges.addSubnet('127.0.0.0', 8);
-loopbackRanges.addAddress('::1', 'ipv6');
 
 /** Resolves with the address that was bound, which tells what port 0 became. */
 export async function listen(server: Server, { host, port }: HostPort): Promise<HostPort> {
@@ -28,8 +24,4 @@ export async function portIfFree(port: number): Promise<number> {
   } finally {
     await Promise.all([new Promise((done) => tcp.close(done)), once(udp.close(), 'close')]);
   }
-}
-
-export function isLoopback(address: string): boolean {
-  return isIP(address) !== 0 && loopbackRanges.check(address, isIPv6(address) ? 'ipv6' : 'ipv4');
 }

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import { tuneEngine } from '../../gateway/engine.ts';
+import { isWildcard } from '../../gateway/transport/addresses.ts';
 import type { HostPort } from '../../shared/sip/endpoint.ts';
 import { formatHostPort } from '../../shared/sip/uri.ts';
 import { formatFault } from '../../shared/site/faults.ts';
@@ -108,10 +109,6 @@ function transportOptions(flags: ServeFlags): Omit<SystemOptions, 'site' | 'site
   }
   const httpTls = flags.certs === undefined ? undefined : readTlsFiles(flags.certs);
   return { sip, lrf, http, apiUrl, serviceHost, httpTls, sipTlsPort: sipTls, lrfTlsPort: lrfTls };
-}
-
-function isWildcard(address: string): boolean {
-  return /^[0.:]+$/.test(address);
 }
 
 function readTlsFiles(folder: string): TlsFiles {

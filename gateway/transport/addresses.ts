@@ -1,4 +1,9 @@
+import { BlockList, isIP, isIPv6 } from 'node:net';
 import { networkInterfaces } from 'node:os';
+
+const loopbackRanges = new BlockList();
+loopbackRanges.addSubnet('127.0.0.0', 8);
+loopbackRanges.addAddress('::1', 'ipv6');
 
 /** A dual-stack socket reports an IPv4 peer as `::ffff:192.0.2.1`. */
 export function plainAddress(address: string): string {
@@ -6,11 +11,11 @@ export function plainAddress(address: string): string {
 }
 
 export function isLoopback(address: string): boolean {
-  return address === '::1' || address.startsWith('127.');
+  return isIP(address) !== 0 && loopbackRanges.check(address, isIPv6(address) ? 'ipv6' : 'ipv4');
 }
 
 export function isWildcard(address: string): boolean {
-  return address === '0.0.0.0' || address === '::';
+  return /^[0.:]+$/.test(address);
 }
 
 /** An address that peers can reach a socket at: a wildcard stands for the machine's first own address. */

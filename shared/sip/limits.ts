@@ -10,3 +10,6 @@ export const MAX_MIME_DEPTH = 8;
 export const MAX_MIME_PARTS = 128;
 /** Connections that peers may hold open to one port, unless the site says otherwise. */
 export const DEFAULT_MAX_CONNECTIONS = 1000;
+
+/** RFC 4028 4 allows no shorter session. */
+export const MIN_SESSION_SECONDS = 90;

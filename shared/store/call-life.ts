@@ -1,4 +1,5 @@
 /** What keeps a call's references alive, and what frees them (LRF-090). Each step can be repeated safely. */
+import { MIN_SESSION_SECONDS } from '../sip/limits.ts';
 import { changeCall, markEnded } from './calls.ts';
 import { forgetPosition } from './handsets.ts';
 import { extendKey, holdKey, releaseKey } from './keys.ts';
@@ -13,8 +14,6 @@ export interface SignOfLife {
 
 /** A third longer than the session, for a refresh whose event is held up in the queue. */
 const SESSION_MARGIN = 4 / 3;
-/** RFC 4028 4 allows no shorter session. */
-const MIN_SESSION_SECONDS = 90;
 /** Longer than a call can ring (Timer C, RFC 3261 16.6), with time for its `answered` to get through. */
 const UNANSWERED_MS = 15 * 60_000;
 const MAX_ENDED_TAGS = 16;

@@ -1,4 +1,5 @@
 /** What an E-CSCF knows of the dialogs that pass through it, for its subscribers (TS 24.229 5.11.4). */
+import { MIN_SESSION_SECONDS } from '../sip/limits.ts';
 import { detached } from '../sip/text.ts';
 import { DIALOG_STATES, type DialogReport, type DialogState } from './dialog-info.ts';
 
@@ -28,8 +29,6 @@ const KEEP_LIVE_MS = 24 * 3_600_000;
 const REPEAT_AFTER_MS = 5 * 60_000;
 /** An INVITE that is sent again after a 488 keeps its Call-ID. */
 const MAX_DIALOGS_PER_CALL_ID = 4;
-/** RFC 4028 4. */
-const MIN_SESSION_SECONDS = 90;
 
 export function forgetAtMs(dialog: OwnDialog): number {
   return dialog.changedAtMs + (dialog.state === 'terminated' ? KEEP_ENDED_MS : KEEP_LIVE_MS);
