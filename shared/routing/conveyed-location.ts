@@ -1,4 +1,5 @@
 import type { Location } from '../location/location.ts';
+import { GEOPRIV } from '../location/namespaces.ts';
 import { readPidf } from '../location/read-pidf.ts';
 import { PIDF_CONTENT_TYPE } from '../location/write-pidf.ts';
 import { parseAddress } from '../sip/address.ts';
@@ -41,10 +42,15 @@ export function readConveyedLocation(request: SipRequest): ConveyedLocation {
   let locations: Location[] = [];
   for (const part of named) locations.push(...locationsIn(part, faults));
   if (locations.length === 0) {
-    const others = body.parts.filter((part) => part.type === PIDF_CONTENT_TYPE && !named.has(part));
+    const others = body.parts.filter((part) => mayBePidf(part) && !named.has(part));
     locations = onlySoundDocument(others, faults);
   }
   return { locations, references, routing: readRouting(request), headerValues: values, faults };
+}
+
+/** Handsets get the type wrong too. Text is what the caller wrote, and is never taken for a location. */
+function mayBePidf({ type, body }: BodyPart): boolean {
+  return type === PIDF_CONTENT_TYPE || (!/^(?:text\/plain|message\/)/.test(type) && body.includes(GEOPRIV));
 }
 
 /** Handsets get the `cid:` wrong. One sound document can only be the caller's; of several, none can be told to be. */

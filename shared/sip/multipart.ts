@@ -32,6 +32,8 @@ export interface NewPart {
   readonly body: Buffer;
 }
 
+const HYPHEN = 0x2d;
+
 type Content = Pick<SipMessage, 'headers' | 'body'>;
 
 interface Reading {
@@ -110,7 +112,9 @@ function readEntity(
   const contentType = header(entity, 'content-type') ?? '';
   const semicolon = contentType.indexOf(';');
   const type = trimmed(contentType, 0, semicolon === -1 ? contentType.length : semicolon).toLowerCase();
-  const found = type.startsWith('multipart/') ? delimitersOf(contentType, body, depth, reading.faults) : undefined;
+  const found = type.startsWith('multipart/')
+    ? delimitersOf(contentType, body, depth, reading.faults)
+    : undeclaredDelimiters(type, body, depth, reading.faults);
   if (!found) {
     const contentId = header(entity, 'content-id')?.replace(/^<|>$/g, '');
     reading.parts.push({ type, contentId, headers, body, place });
@@ -140,6 +144,15 @@ function delimitersOf(contentType: string, body: Buffer, depth: number, faults: 
     faults.push("The multipart boundary does not match the body; the body's own was used");
   if (found && !found.closed && found.parts.length <= MAX_MIME_PARTS)
     faults.push('A multipart body has no closing boundary');
+  return found;
+}
+
+/** A Content-Type that is missing or garbled must not hide a location. Text may look like anything, and stays text. */
+function undeclaredDelimiters(type: string, body: Buffer, depth: number, faults: string[]): Delimiters | undefined {
+  if (body[0] !== HYPHEN || body[1] !== HYPHEN || type.startsWith('text/') || depth >= MAX_MIME_DEPTH) return undefined;
+  const found = findDelimiters(body, undefined);
+  if (!found?.closed) return undefined;
+  faults.push('A body has parts, though its Content-Type is not multipart; they were read');
   return found;
 }
 

@@ -43,6 +43,23 @@ test('with a wrong cid: and a wrong boundary, the one sound PIDF-LO is used, and
   expect(faults.join('\n')).toMatch(/boundary does not match.*names no part.*one sound PIDF-LO was used/s);
 });
 
+test.each(['multipart', 'mutlipart/mixed;boundary=x', 'application/sdp', ''])(
+  'a Content-Type of %j hides no PIDF-LO, and the fault says so',
+  (type) => {
+    const headers = { Geolocation: '<cid:here@handset.example>', 'Content-Type': type };
+    expect(read([SDP_PART, pidfPart(at(41))], headers)).toMatchObject({
+      latitudes: [41],
+      faults: [expect.stringContaining('Content-Type is not multipart')],
+    });
+  },
+);
+
+test("a PIDF-LO of the wrong type is used, but never one in a caller's text", () => {
+  const typed = (type) => read([SDP_PART, pidfPart(at(41)).replace('application/pidf+xml', type)]).latitudes;
+  expect(['application/pidf-xml', 'text/xml', 'text/plain', 'message/cpim'].map(typed)).toEqual([[41], [41], [], []]);
+  expect(read([SDP_PART, pidfPart(at(41))], { 'Content-Type': 'text/plain' }).latitudes).toEqual([]);
+});
+
 test('of two PIDF-LOs that nothing names, neither is guessed at', () => {
   const { latitudes, faults } = read([pidfPart(at(41), 'a@x'), pidfPart(at(42), 'b@x')]);
   expect(latitudes).toEqual([]);
