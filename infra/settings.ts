@@ -95,6 +95,8 @@ const systemSettings = {
       warmInstances: z.int().min(1).default(2),
       /** The concurrency kept for `route`, which no flood of API requests can take. Also its ceiling. */
       routeConcurrency: z.int().min(2).default(200),
+      /** The most instances of `locate`, which waits on location servers and could take all that PSAPs' queries need. */
+      locateConcurrency: z.int().min(2).max(1000).default(400),
       functionMemoryMb: z.int().min(512).max(10_240).default(1024),
     })
     .refine(

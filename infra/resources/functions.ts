@@ -66,9 +66,10 @@ export class Functions extends Construct {
   }
 }
 
-function addTrigger(alias: Alias, { trigger }: FunctionSpec, { storage }: Surroundings): void {
+function addTrigger(alias: Alias, { name, trigger }: FunctionSpec, { storage, settings }: Surroundings): void {
   if (trigger.type === 'queue') {
-    const options = { batchSize: trigger.batchSize, reportBatchItemFailures: true };
+    const maxConcurrency = name === 'locate' ? settings.capacity.locateConcurrency : undefined;
+    const options = { batchSize: trigger.batchSize, reportBatchItemFailures: true, maxConcurrency };
     alias.addEventSource(new SqsEventSource(storage.queues[trigger.queue], options));
   } else if (trigger.type === 'schedule') {
     runEvery(alias, trigger.everyMinutes);

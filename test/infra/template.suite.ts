@@ -77,6 +77,13 @@ export function templateSuite(get: () => Template) {
     expect(group.AlarmConfiguration.Alarms).toContainEqual({ Name: alarmNamed(`${spec.name}-errors`).id });
   });
 
+  test("slow location servers can't take all of the account's Lambda instances", () => {
+    const capped = all('Lambda::EventSourceMapping').filter(({ ScalingConfig }) => ScalingConfig);
+    expect(capped).toMatchObject([
+      { EventSourceArn: expect.stringContaining('locate'), ScalingConfig: { MaximumConcurrency: 400 } },
+    ]);
+  });
+
   test('a site that fails calls or sends them to the default route rolls back, in the gateway and in route', () => {
     const guards = ['failed-calls', 'default-routing'].map((name) => alarmNamed(name).id);
     const { Alarms, ...deployment } = all('ECS::Service')[0].DeploymentConfiguration;
