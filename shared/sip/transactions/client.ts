@@ -6,7 +6,7 @@ import type { Header, SipRequest, SipResponse } from '../message.ts';
 import { NO_BODY } from '../response.ts';
 import { type Destination, describePeer, type Wire, type Withdraw } from '../wire.ts';
 import { writeMessage } from '../write.ts';
-import type { Lingering } from './lingering.ts';
+import { Lingering } from './lingering.ts';
 import { doubling, doublingToT2, NO_TIMER, retransmit, T1_MS, T2_MS, TRANSACTION_TIMEOUT_MS } from './timers.ts';
 
 /** What all the client transactions of an endpoint share. */
@@ -14,7 +14,8 @@ export interface ClientContext {
   readonly clock: Clock;
   readonly wire: Wire;
   readonly clients: Map<string, ClientMachine>;
-  readonly lingering: Lingering;
+  /** Without it, each transaction has a timer of its own. */
+  readonly lingering?: Lingering;
 }
 
 /** A request as it leaves for one address, with our Via on top. */
@@ -94,7 +95,7 @@ export abstract class ClientMachine {
 
   protected linger(): void {
     this.stopSending();
-    this.context.lingering.add(this);
+    (this.context.lingering ?? new Lingering(this.context.clock)).add(this);
   }
 
   private fail(failure: SendFailure): void {

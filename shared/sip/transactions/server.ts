@@ -2,7 +2,7 @@ import type { Clock } from '../../time/clock.ts';
 import type { Peer } from '../endpoint.ts';
 import type { SipRequest } from '../message.ts';
 import type { Destination, Wire } from '../wire.ts';
-import type { Lingering } from './lingering.ts';
+import { Lingering } from './lingering.ts';
 import { doublingToT2, NO_TIMER, retransmit, T4_MS, TRANSACTION_TIMEOUT_MS } from './timers.ts';
 
 /** What all the server transactions of an endpoint share. */
@@ -10,7 +10,8 @@ export interface ServerContext {
   readonly clock: Clock;
   readonly wire: Wire;
   readonly servers: Map<string, ServerMachine>;
-  readonly lingering: Lingering;
+  /** Without it, each transaction has a timer of its own. */
+  readonly lingering?: Lingering;
 }
 
 /** RFC 3261 18.2.2: by the request's connection, or else to the address in its Via. */
@@ -66,7 +67,7 @@ export abstract class ServerMachine {
   protected linger(): void {
     this.#cancelEnd();
     this.#cancelEnd = NO_TIMER;
-    this.context.lingering.add(this);
+    (this.context.lingering ?? new Lingering(this.context.clock)).add(this);
   }
 
   protected terminateAfter(delayMs: number): void {
