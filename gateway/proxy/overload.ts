@@ -22,7 +22,9 @@ const CALLS_PER_BATCH = 32;
  * wait behind a flood, so several turns in a row may go to reading alone.
  */
 const DATAGRAMS_PER_TURN = 32;
+/** Calls are served this often all the same. Time counts as well, since a turn may read megabytes from a connection. */
 const MAX_READING_TURNS = 256;
+const MAX_READING_MS = 100;
 /** A burst or a slow start is ridden out, since the peer may have nowhere else to send the call. */
 const OVERLOAD_WAIT_MS = 4000;
 /** In overload, the backlog that all peers share equally: enough to keep us busy between a peer's bursts. */
@@ -60,6 +62,7 @@ export class OverloadControl implements TransactionUser {
   #overloadedUntilMs = 0;
   #messagesThisTurn = 0;
   #readingTurns = 0;
+  #servedAtMs = 0;
   #isTurnDue = false;
   #latest = { address: '', port: 0, name: '' };
 
@@ -145,10 +148,16 @@ export class OverloadControl implements TransactionUser {
 
   readonly #onTurn = (): void => {
     this.#isTurnDue = false;
-    const keepsReading = this.#messagesThisTurn >= DATAGRAMS_PER_TURN && this.#readingTurns < MAX_READING_TURNS;
-    this.#readingTurns = keepsReading ? this.#readingTurns + 1 : 0;
+    const { clock } = this.#options;
+    const isBackedUp = this.#messagesThisTurn >= DATAGRAMS_PER_TURN;
     this.#messagesThisTurn = 0;
-    if (!keepsReading) this.#serve();
+    if (isBackedUp && this.#readingTurns < MAX_READING_TURNS && clock.now() - this.#servedAtMs < MAX_READING_MS) {
+      this.#readingTurns++;
+    } else {
+      this.#serve();
+      this.#readingTurns = 0;
+      this.#servedAtMs = clock.now();
+    }
     if (this.#waiting > 0) this.#awaitTurn();
   };
 

@@ -56,12 +56,12 @@ export class Lanes {
     const socket = this.#openSocket();
     const lane: Lane = { socket, carried: 0 };
     this.#lanes.set(peer, lane);
+    this.#reviewLater(peer, lane);
     // Without its lane, the peer's datagrams go on reaching the shared socket.
     const giveUp = () => this.#close(peer);
     socket.on('message', () => lane.carried++).once('error', giveUp);
     socket.once('connect', () => socket.off('error', giveUp));
     socket.bind({ address: this.#bind.host, port: this.#bind.port }, () => socket.connect(port, address));
-    this.#reviewLater(peer, lane);
   }
 
   #reviewLater(peer: string, lane: Lane): void {

@@ -9,8 +9,8 @@ import { manualClock, seededRandom } from '../../support/manual-clock.ts';
 const INVITE = makeRequest('INVITE', 'urn:service:sos', [['To', '<urn:service:sos>']]);
 const BYE = makeRequest('BYE', 'sip:psap@example.net', [['To', '<urn:service:sos>;tag=1']]);
 
-/** A gateway that can serve one batch of calls each millisecond. */
-function startControl({ answers = true, countsArrivals = true } = {}) {
+/** A gateway that can serve one batch of calls each turn. */
+function startControl({ answers = true, countsArrivals = true, turnMs = 1 } = {}) {
   const [clock, telemetry] = [manualClock(), capturedTelemetry()];
   const served = [];
   const user = {
@@ -23,7 +23,7 @@ function startControl({ answers = true, countsArrivals = true } = {}) {
     clock,
     telemetry,
     random: seededRandom(1),
-    defer: (callback) => clock.after(1, callback),
+    defer: (callback) => clock.after(turnMs, callback),
   });
   let calls = 0;
   function offer(port, request = withHeader(INVITE, 'Call-ID', String(calls++))) {
@@ -92,17 +92,22 @@ test('a gateway that has stalled refuses new calls once the oldest has waited fo
   expect(control.screen(INVITE, source).status).toBe(503);
 });
 
-test('while the socket is backed up, most turns go to reading it, but calls are still served', () => {
-  const { clock, offer, served } = startControl();
-  for (let ms = 0; ms < 2 * 257; ms++) {
-    for (let count = 0; count < 32; count++) offer(1);
-    clock.advance(1);
+test.each([1, 40])('while sockets are backed up and a turn takes %i ms, a call waits about 100 ms', (turnMs) => {
+  const { clock, offer, served } = startControl({ turnMs });
+  for (let turn = 0; turn < 300; turn++) {
+    for (let count = 0; count < 32; count++) offer(1, BYE);
+    if (turn % 5 === 0) offer(2);
+    clock.advance(turnMs);
   }
-  expect(served).toHaveLength(64);
+  const longestMs = Math.max(...served.map(({ queuedMs = 0 }) => queuedMs));
+  expect(longestMs).toBeGreaterThan(90);
+  expect(longestMs).toBeLessThanOrEqual(100 + turnMs);
 });
 
 test('a backlog moves from the socket to our queue, even where few of its messages are new calls', () => {
   const { clock, offer, control } = startControl();
+  offer(1);
+  clock.advance(1);
   for (let ms = 0; ms < 10; ms++) {
     for (let count = 0; count < 32; count++) offer(1, count % 4 === 3 ? undefined : BYE);
     clock.advance(1);

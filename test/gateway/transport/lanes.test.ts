@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { Datagrams } from '../../../gateway/transport/datagrams.ts';
-import { HAS_LANES, LANE_REVIEW_MS, SURGE_DATAGRAMS } from '../../../gateway/transport/lanes.ts';
+import { HAS_LANES, LANE_REVIEW_MS, Lanes, SURGE_DATAGRAMS } from '../../../gateway/transport/lanes.ts';
 import { manualClock } from '../../support/manual-clock.ts';
 import { freePort } from '../../support/programs.ts';
 import { until } from '../../support/role-lab.ts';
@@ -64,6 +64,18 @@ describe.runIf(HAS_LANES)('on Linux', () => {
     expect(clock.timerCount).toBe(0);
     flooder('later');
     await until(() => heard.includes('later'));
+  });
+
+  test('a lane that cannot be opened leaves nothing behind', async () => {
+    const [clock, taken] = [manualClock(), createSocket('udp4')];
+    await once(taken.bind(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void taken.close());
+    const socket = createSocket({ type: 'udp4', lookup: (address, _, done) => done(null, address, 4) });
+    const closed = new Promise((resolve) => socket.once('close', resolve));
+    const lanes = new Lanes({ host: '127.0.0.1', port: taken.address().port }, clock, () => socket);
+    for (let count = 0; count < 2 * SURGE_DATAGRAMS; count++) lanes.count('127.0.0.1', taken.address().port);
+    await closed;
+    expect(clock.timerCount).toBe(0);
   });
 
   test('ordinary traffic gets no lane, and closing leaves no socket', async () => {
