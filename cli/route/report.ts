@@ -14,6 +14,7 @@ import { type Delivery, deliveryOf, isSelectiveRouter, routeSettings, takesEsrk 
 import { withHeader } from '../../shared/sip/headers.ts';
 import { keysOf } from '../../shared/site/key-pool.ts';
 import type { LoadedSite } from '../../shared/site/load.ts';
+import { addressIn } from '../../shared/site/subscriber-list.ts';
 import { printable } from '../terminal-text.ts';
 
 /** What a selective router's trunk would carry (ATIS-0700015 8.5.5). */
@@ -34,7 +35,7 @@ export interface RouteReport extends Omit<Decision, 'esrk'> {
 
 export function reportRoute({ site, subscribers }: LoadedSite, question: RouteQuestion, atMs: number): RouteReport {
   const { decision, contacts, call } = explainRoute(site, question, atMs, {
-    addressOf: (number) => subscribers.find((line) => line.number === number)?.location,
+    addressOf: (number) => addressIn(subscribers, number),
     keyOf(uri) {
       const route = routeSettings(site.settings, uri);
       return takesEsrk(route) ? keysOf(route)[0] : undefined;

@@ -6,7 +6,7 @@ import { isWildcard } from '../../gateway/transport/addresses.ts';
 import type { HostPort } from '../../shared/sip/endpoint.ts';
 import { formatHostPort } from '../../shared/sip/uri.ts';
 import { formatFault } from '../../shared/site/faults.ts';
-import { loadSite } from '../../shared/site/load.ts';
+import { loadSiteToServe } from '../../shared/site/load.ts';
 import { describeError } from '../../shared/telemetry/telemetry.ts';
 import { systemClock } from '../../shared/time/clock.ts';
 import { CallJournal } from '../console/journal.ts';
@@ -43,7 +43,7 @@ const WARNINGS_SHOWN = 5;
 
 export async function serve(flags: ServeFlags): Promise<void> {
   const transport = transportOptions(flags);
-  const loaded = loadSite(flags.site);
+  const loaded = loadSiteToServe(flags.site);
   const { site, subscribers, warnings } = loaded;
   for (const warning of warnings.slice(0, WARNINGS_SHOWN)) console.error(formatFault(warning));
   if (warnings.length > WARNINGS_SHOWN) console.error(`\`ims911 check\` lists all ${warnings.length} warnings.`);

@@ -24,6 +24,7 @@ export interface SyncResult {
   readonly removed: number;
 }
 
+const PK_PREFIX = 'subscriber#';
 /** Lines are listed in the index by their last digit, which spreads a load over ten of its partitions. */
 const GROUPS = [...'0123456789'].map(groupOf);
 /** DynamoDB's limit. */
@@ -45,24 +46,25 @@ export async function syncSubscribers(
   const result = { written: 0, unchanged: 0, removed: 0 };
 
   async function syncGroup(group: string): Promise<void> {
-    const wanted = new Map(byGroup.get(group)?.map(({ number, location }) => [pkOf(number), location]));
+    const wanted = new Map(byGroup.get(group)?.map((line) => [line.number, line]));
     const gone: string[] = [];
     for await (const { pk, location } of queryGroup<SubscriberItem>(access, { group })) {
-      if (!wanted.has(pk)) gone.push(pk);
-      else if (isDeepStrictEqual(location, JSON.parse(JSON.stringify(wanted.get(pk))))) {
-        wanted.delete(pk);
+      const line = wanted.get(pk.slice(PK_PREFIX.length));
+      if (!line) gone.push(pk);
+      else if (isDeepStrictEqual(location, JSON.parse(JSON.stringify(line.location)))) {
+        wanted.delete(line.number);
         result.unchanged++;
       }
     }
-    const puts = [...wanted].map(([pk, location]) => ({
-      PutRequest: { Item: { pk, version: 1, group, rank: 0, location } satisfies SubscriberItem },
-    }));
-    await writeAll(access, puts, (count) => {
+    const put = ({ number, location }: Subscriber) => ({
+      PutRequest: { Item: { pk: pkOf(number), version: 1, group, rank: 0, location } satisfies SubscriberItem },
+    });
+    await writeAll(access, [...wanted.values()], put, (count) => {
       result.written += count;
       onProgress?.(result.written + result.unchanged, total);
     });
-    const deletes = prune ? gone.map((pk) => ({ DeleteRequest: { Key: { pk } } })) : [];
-    await writeAll(access, deletes, (count) => {
+    const remove = (pk: string) => ({ DeleteRequest: { Key: { pk } } });
+    await writeAll(access, prune ? gone : [], remove, (count) => {
       result.removed += count;
     });
   }
@@ -71,10 +73,16 @@ export async function syncSubscribers(
   return result;
 }
 
-async function writeAll(access: TableAccess, writes: readonly Write[], onBatch: (count: number) => void) {
+/** Requests are made a batch at a time, since `serve` takes calls while it loads a million lines. */
+async function writeAll<Thing>(
+  access: TableAccess,
+  things: readonly Thing[],
+  toWrite: (thing: Thing) => Write,
+  onBatch: (count: number) => void,
+) {
   const { table, signal } = access;
-  for (let start = 0; start < writes.length; start += BATCH_SIZE) {
-    let pending = writes.slice(start, start + BATCH_SIZE);
+  for (let start = 0; start < things.length; start += BATCH_SIZE) {
+    let pending = things.slice(start, start + BATCH_SIZE).map(toWrite);
     const count = pending.length;
     for (let attempt = 0; pending.length > 0; attempt++) {
       if (attempt === MAX_BATCH_ATTEMPTS) throw new StoreError('DynamoDB keeps throttling the load of subscribers');
@@ -87,7 +95,7 @@ async function writeAll(access: TableAccess, writes: readonly Write[], onBatch: 
 }
 
 function pkOf(number: string): string {
-  return `subscriber#${number}`;
+  return PK_PREFIX + number;
 }
 
 function groupOf(number: string): string {

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Subscriber } from '../../../shared/site/site.ts';
+import type { Subscribers } from '../../../shared/site/subscriber-list.ts';
 import type { TableAccess } from '../../../shared/store/items.ts';
 import { syncSubscribers } from '../../../shared/store/subscribers.ts';
 import type { Telemetry } from '../../../shared/telemetry/telemetry.ts';
@@ -11,7 +11,7 @@ import { createQueues, createTable } from './provision.ts';
 
 export interface LocalAwsOptions extends Partial<AwsEndpoints> {
   readonly dataDir?: string;
-  readonly subscribers: readonly Subscriber[];
+  readonly subscribers: Subscribers;
   readonly telemetry: Telemetry;
 }
 
