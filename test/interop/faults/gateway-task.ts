@@ -77,8 +77,10 @@ export async function startGatewayTask({ siteDir, dynamodbUrl, sqsUrl }, parts: 
   task.stdout.on('data', (bytes) => {
     log += bytes;
   });
+  // Not `eventually`, which needs Vitest: a benchmark starts this too.
+  const timeLimit = AbortSignal.timeout(60_000);
   while (!log.includes('The gateway is ready')) {
-    if (task.exitCode !== null) throw new Error(`The gateway did not start: ${log}`);
+    if (task.exitCode !== null || timeLimit.aborted) throw new Error(`The gateway did not start: ${log}`);
     await setTimeout(50);
   }
 
